@@ -1,0 +1,1 @@
+"""Forecasters of a weekly series that share one interface: fit, then forecast."""

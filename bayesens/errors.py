@@ -1,0 +1,66 @@
+"""The errors and warnings that bayesens raises, and help in wording them."""
+
+import difflib
+import importlib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+
+_PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+
+
+class BayesensError(ValueError):
+    """Input that cannot be used. The message names the cause, on one line."""
+
+
+class BayesensWarning(UserWarning):
+    """Something was left out, assumed or repaired, and the result may be affected."""
+
+
+class ConvergenceWarning(BayesensWarning):
+    """An optimiser or a sampler did not reach a result that can be trusted."""
+
+
+def warn(message: str, category: type[Warning] = BayesensWarning) -> None:
+    """Issue a warning that points at the first caller outside this package."""
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Quote the first few values, and count the rest."""
+    names = [repr(str(value)) for value in values]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Finish a message about an unknown name with the nearest known one, or else the choices."""
+    by_folded = {str(value).casefold(): str(value) for value in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        return f"did you mean {by_folded[nearest[0]]!r}?"
+    return f"the choices are {listing(by_folded.values())}" if by_folded else "there are none"
+
+
+def require_choice(argument: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a value that is not one of an argument's choices."""
+    allowed = list(choices)
+    if value not in allowed:
+        raise BayesensError(f"{argument} must be one of {listing(allowed)}, not {value!r}")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BayesensError(
+            f"{purpose} needs {module}, which is not installed: "
+            f'run pip install ".[{extra}]" in the bayesens checkout'
+        ) from error

@@ -1,0 +1,1 @@
+"""The epidemic calendar, targets, forecast distributions, scoring and pooling."""

@@ -1,0 +1,1 @@
+"""Readers and writers of users' tables, surveillance data, FluSight files and hubs."""

@@ -1,0 +1,43 @@
+"""Open any saved fit."""
+
+import importlib
+from typing import Any
+
+from bayesens import storage
+from bayesens.atomic import StrPath
+
+# A file chooses among these modules by the first part of a kind; it cannot name one itself.
+_MODULE_OF_FAMILY = {
+    "stacking": "bayesens.stacking.kinds",
+    "components": "bayesens.components.kinds",
+    "pipeline": "bayesens.pipeline.kinds",
+}
+
+
+def load(path: StrPath) -> Any:
+    """Open a file that a fit's ``save`` method wrote.
+
+    Loading runs no code from the file, and needs neither PyMC nor xgboost.
+
+    Parameters
+    ----------
+    path : str or path
+        The saved file.
+
+    Returns
+    -------
+    object
+        A fit of the class that was saved.
+
+    Raises
+    ------
+    BayesensError
+        If the file is missing, damaged, or from a newer release.
+    """
+    return storage.read(path, _import_kind)
+
+
+def _import_kind(kind: str) -> None:
+    family = kind.partition(".")[0]
+    if family in _MODULE_OF_FAMILY:
+        importlib.import_module(_MODULE_OF_FAMILY[family])

@@ -1,0 +1,1 @@
+"""From a surveillance file to a submission: specs, hindcasts, training, forecasting."""

@@ -1,0 +1,1 @@
+"""Functions from a fit or a forecast to Matplotlib axes."""
