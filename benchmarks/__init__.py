@@ -1,0 +1,1 @@
+"""Speed and accuracy measurements; run one with ``python -m benchmarks.NAME``."""
