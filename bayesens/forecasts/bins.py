@@ -1,0 +1,90 @@
+"""Bins, and a probability distribution over them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesens.errors import BayesensError
+from bayesens.forecasts import scoring
+
+NONE = "none"
+WEEK = "week"
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The bins of a target, in their natural order, and perhaps a last one for "it never happens".
+
+    A bin is known by its label: the number at which it starts, or ``"none"``.
+    """
+
+    unit: str
+    starts: tuple[float, ...]
+    ends: tuple[float, ...]
+    has_none: bool = False
+
+    def __len__(self) -> int:
+        return len(self.starts) + self.has_none
+
+    @cached_property
+    def labels(self) -> tuple[float | str, ...]:
+        """The label of each bin."""
+        return (*self.starts, *[NONE] * self.has_none)
+
+    def position(self, outcome: float | str) -> int | None:
+        """Find the bin of a week, of a rounded value or of ``"none"``, if there is one."""
+        if isinstance(outcome, str) or self.unit == WEEK:
+            return self.labels.index(outcome) if outcome in self.labels else None
+        return None if outcome < self.starts[0] else int(self.positions(outcome))
+
+    def positions(self, rounded: np.ndarray | float) -> np.ndarray:
+        """Find the bin of each rounded value. The end bins take whatever lies beyond them."""
+        return np.searchsorted(self._inner_edges, np.asarray(rounded) + 1e-9, side="right")
+
+    def near(self, outcomes: Iterable[float | str], neighbours: int) -> np.ndarray:
+        """Mark the bins of outcomes and their neighbours. ``"none"`` has no neighbours."""
+        marked = np.zeros(len(self), dtype=bool)
+        ordered = marked[: len(self.starts)]
+        for outcome in outcomes:
+            position = self.position(outcome)
+            if position is None:
+                raise BayesensError(f"no bin holds the true outcome, {outcome}")
+            marked[position] = True
+            if outcome != NONE:
+                ordered[max(position - neighbours, 0) : position + neighbours + 1] = True
+        return marked
+
+    @cached_property
+    def _inner_edges(self) -> np.ndarray:
+        return np.array(self.starts[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    """A forecast of one target: a probability for each bin. They are scaled to total 1."""
+
+    bins: Bins
+    probabilities: np.ndarray
+
+    def __post_init__(self) -> None:
+        given = np.asarray(self.probabilities, dtype=float)
+        if given.shape != (len(self.bins),):
+            raise BayesensError(f"{len(self.bins)} bins cannot take {given.size} probabilities")
+        if not (given.min() >= 0 and 0 < given.sum() < np.inf):
+            raise BayesensError("bin probabilities must be finite, not negative, and not all zero")
+        object.__setattr__(self, "probabilities", given / given.sum())
+
+    def log_score(self, outcomes: Iterable[float | str], neighbours: int = 0) -> float:
+        """Give the log probability of the true bins and their neighbours. It is not floored."""
+        return float(scoring.log_score(self.probabilities, self.bins.near(outcomes, neighbours)))
+
+    def uncertainty(self) -> int:
+        """Count the fewest bins that hold 90% of the probability."""
+        return int(scoring.bins_to_90(self.probabilities))
+
+    def median(self) -> float:
+        """Give the start of the median bin, or NaN where that is ``"none"``, which comes last."""
+        middle = int(np.searchsorted(np.cumsum(self.probabilities), 0.5 - 1e-12))
+        return self.bins.starts[middle] if middle < len(self.bins.starts) else np.nan
