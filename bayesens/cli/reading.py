@@ -4,9 +4,11 @@ import argparse
 from typing import Any
 
 
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the flags to a command that reads tables."""
+def add_reading_flags(parser: argparse.ArgumentParser, *, series: bool = False) -> None:
+    """Add the flags to a command that reads tables, and one more if it reads a series."""
     group = parser.add_argument_group("reading tables (needed only when a message asks)")
+    if series:
+        group.add_argument("--value-column", metavar="NAME", help="the series' column of values")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1250")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="either . or ,")
     group.add_argument(

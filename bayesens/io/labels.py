@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
 from bayesens.io.cells import name_key
 
 _NATION = "US National"
@@ -29,6 +32,19 @@ def location_key(name: str) -> str:
     """Give a key that is equal for all spellings of one place, to match two files by."""
     key = name_key(standard_locations([name])[0])
     return name_key(_NATION) if key in ("us", "usa") else key.lstrip("0")
+
+
+def location_order(name: str) -> tuple[bool, str]:
+    """Give a key that sorts the nation first, and region 2 before region 10."""
+    return name != _NATION, re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.casefold())
+
+
+def sorted_by_location(rows: pd.DataFrame, *then: str) -> pd.DataFrame:
+    """Sort rows by their ``location`` and further columns, and number them afresh."""
+    names = sorted(rows["location"].unique(), key=location_order)
+    rank = rows["location"].map({name: number for number, name in enumerate(names)})
+    order = np.lexsort([rows[column] for column in reversed(then)] + [rank])
+    return rows.iloc[order].reset_index(drop=True)
 
 
 def season_start(label: str) -> int | None:

@@ -91,9 +91,13 @@ class Table:
             raise BayesensError(f"{self.source}: has no column {names[0]!r}; {hint}")
         return column
 
+    def line(self, row: int) -> str:
+        """Name the line of the row at a position."""
+        return f"{self._unit} {self._lines[row]}"
+
     def where(self, row: int, column: str | None = None) -> str:
         """Name the file, the line of the row at a position, and a column."""
-        place = f"{self.source}, {self._unit} {self._lines[row]}"
+        place = f"{self.source}, {self.line(row)}"
         return f"{place}, column {column!r}" if column else place
 
     def error(self, row: int, column: str | None, cause: str) -> BayesensError:
