@@ -2,5 +2,9 @@ from ._version import __version__ as __version__
 from .errors import BayesensError as BayesensError
 from .errors import BayesensWarning as BayesensWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
+from .io.baselines import read_baselines as read_baselines
+from .io.revisions import read_revisions as read_revisions
 from .io.scores import read_scores as read_scores
+from .io.series import read_series as read_series
 from .loading import load as load
+from .pipeline.simulation import simulate_influenza as simulate_influenza
