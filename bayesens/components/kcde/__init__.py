@@ -1,0 +1,1 @@
+"""Kernel conditional density estimation, with a copula over horizons."""

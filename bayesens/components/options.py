@@ -1,0 +1,59 @@
+"""Checks of the options that the models share."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from bayesens.errors import BayesensError
+
+MOST_WEEKS_APART = 520
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
+    """Refuse anything but a whole number in a range."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < lowest or (highest is not None and value > highest):
+        span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise BayesensError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    """Refuse anything but a collection."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise BayesensError(f"{name} must be a list of numbers, not {values!r}")
+    return list(values)
+
+
+def week_counts(name: str, values: Any, lowest: int) -> tuple[int, ...]:
+    """Sort a list of lags or horizons, without repeats."""
+    checked = {
+        whole_number(f"each of {name}", value, lowest, MOST_WEEKS_APART)
+        for value in as_list(name, values)
+    }
+    return tuple(sorted(checked))
+
+
+def as_horizons(horizons: int | Iterable[int]) -> tuple[int, ...]:
+    """List horizons, where a single number stands for all horizons up to it."""
+    if not isinstance(horizons, Iterable):
+        horizons = range(1, whole_number("horizons", horizons, 1, MOST_WEEKS_APART) + 1)
+    listed = week_counts("horizons", horizons, 1)
+    if not listed:
+        raise BayesensError("horizons is empty: give at least one")
+    return listed
+
+
+def is_number(value: Any, lowest: float, highest: float = np.inf) -> bool:
+    """Tell whether a value is a finite number in a closed range."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return bool(real and np.isfinite(value) and lowest <= value <= highest)
+
+
+def require_flags(**flags: Any) -> None:
+    """Refuse options that are not True or False."""
+    for name, value in flags.items():
+        if not isinstance(value, bool | np.bool_):
+            raise BayesensError(f"{name} must be True or False, not {value!r}")

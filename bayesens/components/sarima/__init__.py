@@ -1,0 +1,1 @@
+"""Seasonal ARIMA models with an exact likelihood that allows gaps."""

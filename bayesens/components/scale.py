@@ -1,0 +1,123 @@
+"""The scale on which a model is normal: a Box-Cox transform of the series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import boxcox
+
+from bayesens.components.options import is_number, require_flags
+from bayesens.components.weekly import Weekly, day_name
+from bayesens.errors import BayesensError, warn
+from bayesens.storage import Saveable
+
+_POWER_OF_TRANSFORM = {"log": 0.0, "none": 1.0}
+
+
+@dataclass(frozen=True)
+class Scale(Saveable, kind="components.scale"):
+    """The Box-Cox transform of ``value + offset``; a power of 0 is the logarithm.
+
+    A count k owns the values from k - 0.5 to k + 0.5. Whatever a normal distribution on this
+    scale puts below zero belongs to zero.
+    """
+
+    power: float
+    offset: float
+    counts: bool
+
+    def forward(self, values: ArrayLike) -> np.ndarray:
+        """Transform values."""
+        return boxcox(np.maximum(np.asarray(values, dtype=float) + self.offset, 0), self.power)
+
+    def backward(self, points: ArrayLike) -> np.ndarray:
+        """Give the value, or the count, that each point of the scale stands for."""
+        points = np.asarray(points, dtype=float)
+        with np.errstate(over="ignore"):
+            if self.power == 0:
+                values = np.exp(points) - self.offset
+            else:
+                values = np.maximum(self.power * points + 1, 0) ** (1 / self.power) - self.offset
+        return np.maximum(np.floor(values + 0.5) if self.counts else values, 0)
+
+    def upper_edge(self, values: ArrayLike) -> np.ndarray:
+        """Give the point below which lie all outcomes up to and including each value."""
+        values = np.asarray(values, dtype=float)
+        edge = self.forward(np.floor(values) + 0.5 if self.counts else values)
+        return np.where(values < 0, -np.inf, edge)
+
+    def log_slope(self, values: np.ndarray) -> np.ndarray:
+        """Give the log derivative of the transform."""
+        return (self.power - 1) * np.log(values + self.offset)
+
+    def usable(self, values: np.ndarray) -> np.ndarray:
+        """Blank the zeros that this scale has no place for."""
+        if self.counts or self.offset > 0 or self.power == 1:
+            return values
+        return np.where(values == 0, np.nan, values)
+
+    def scenarios(self, history: Weekly, revised: ArrayLike | None) -> np.ndarray:
+        """Give the last weeks of each scenario, and warn if the very last is unknown."""
+        recent = history.scenarios(revised)
+        recent = self.usable(np.rint(recent) if self.counts else recent)
+        if np.isnan(recent[:, -1]).all():
+            state = "missing" if np.isnan(history.values[-1]) else "zero, which counts as missing"
+            warn(
+                f"the latest week, {day_name(history.days[-1])}, is {state}: the forecast rests "
+                "on earlier weeks, and horizons still count from that one"
+            )
+        return recent
+
+    def describe(self) -> str:
+        """Write the transform out."""
+        shifted = f"y + {self.offset:g}" if self.offset else "y"
+        formula = {0: f"log({shifted})", 1: "y"}.get(self.power, f"({shifted})^{self.power:g}")  # type: ignore[call-overload]
+        return f"{formula}, {'counts' if self.counts else 'continuous'}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleOptions:
+    """The options with which every model chooses its scale."""
+
+    transform: str | float = "log"
+    offset: float | None = None
+    counts: bool | None = None
+
+    def __post_init__(self) -> None:
+        named = isinstance(self.transform, str) and self.transform in _POWER_OF_TRANSFORM
+        if not named and not is_number(self.transform, 0, 1):
+            raise BayesensError(
+                f"transform must be 'log', 'none' or a power from 0 to 1, not {self.transform!r}"
+            )
+        if self.offset is not None and not is_number(self.offset, 0):
+            raise BayesensError(f"offset must be a number of at least 0, not {self.offset!r}")
+        if self.counts is not None:
+            require_flags(counts=self.counts)
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _scale_for(self, weekly: Weekly, count_offset: float) -> tuple[Scale, Weekly]:
+        """Settle the scale for a training series, and blank what it cannot take."""
+        fractional = weekly.values % 1 > 0
+        if self.counts and fractional.any():
+            raise BayesensError(
+                f"counts=True needs whole numbers, but the series has "
+                f"{weekly.values[fractional][0]:g} on {day_name(weekly.days[fractional][0])}"
+            )
+        counts = not fractional.any() if self.counts is None else bool(self.counts)
+        offset = count_offset * counts if self.offset is None else self.offset
+        if counts and offset < 0.5:
+            raise BayesensError(f"offset must be at least 0.5 for counts, not {offset:g}")
+        power = _POWER_OF_TRANSFORM.get(self.transform, self.transform)  # type: ignore[arg-type]
+        scale = Scale(float(power), float(offset), counts)
+        values = scale.usable(weekly.values)
+        zeros = weekly.days[np.isnan(values) & ~np.isnan(weekly.values)]
+        if len(zeros):
+            warn(
+                f"zeros in a continuous series count as missing ({len(zeros)}, the first on "
+                f"{day_name(zeros[0])}); if they are real, give the model an offset above 0"
+            )
+        return scale, Weekly(weekly.days, values)

@@ -1,0 +1,60 @@
+"""Onset, peak week and peak height, given the weeks already observed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesens.components.options import is_number
+from bayesens.errors import BayesensError
+from bayesens.forecasts.bins import Binned
+from bayesens.forecasts.contest import ONSET, PEAK_WEEK, Contest
+from bayesens.forecasts.targets import onset_positions, peaks, seasonal_distributions
+
+Baselines = float | Mapping[int, float] | pd.Series | None
+
+_PATHS_LENT_TO_EACH_BIN = 0.1
+
+
+def baseline_of(baselines: Baselines, season: int) -> float | None:
+    """Pick a season's onset baseline, if there is one."""
+    baseline = baselines.get(season) if isinstance(baselines, Mapping | pd.Series) else baselines
+    if baseline is None or (isinstance(baseline, float) and np.isnan(baseline)):
+        return None
+    if not is_number(baseline, 0):
+        raise BayesensError(f"a baseline must be a number of at least 0, not {baseline!r}")
+    return float(baseline)
+
+
+def possible_outcomes(
+    contest: Contest, known: np.ndarray, baseline: float | None
+) -> dict[str, np.ndarray]:
+    """Mark the bins of each seasonal target that a season's weeks, NaN where unknown, allow."""
+    unknown = np.isnan(known)
+    lowest = np.where(unknown, 0, known)
+    height, is_peak = peaks(contest, lowest)
+    heights = np.arange(len(contest.value_bins)) - contest.value_bins.positions(height)
+    possible = {
+        PEAK_WEEK: unknown | is_peak,
+        contest.peak_target: heights >= 0 if unknown.any() else heights == 0,
+    }
+    if baseline is not None:
+        # An onset is possible if raising only the unknown weeks of its own run brings it about.
+        places = np.arange(len(known) + 1)
+        into_run = places[:-1] - places[:, None]
+        raised = unknown & (into_run >= 0) & (into_run < contest.onset_run)
+        witnesses = np.where(raised, baseline + 1, lowest)
+        possible[ONSET] = onset_positions(contest, witnesses, baseline) == places
+    return possible
+
+
+def simulated_targets(
+    contest: Contest, season: int, paths: np.ndarray, known: np.ndarray, baseline: float | None
+) -> dict[str, Binned]:
+    """Share out simulated seasons, leaving no possible outcome empty by the luck of the draw."""
+    possible = possible_outcomes(contest, known, baseline)
+    lent = _PATHS_LENT_TO_EACH_BIN / len(paths)
+    return {
+        target: Binned(shares.bins, shares.probabilities + lent * possible[target])
+        for target, shares in seasonal_distributions(contest, season, paths, baseline).items()
+    }
