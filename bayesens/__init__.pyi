@@ -1,4 +1,12 @@
 from ._version import __version__ as __version__
+from .components.base import Component as Component
+from .components.base import ComponentFit as ComponentFit
+from .components.climatology.model import Climatology as Climatology
+from .components.climatology.seasons import no_onset_chance as no_onset_chance
+from .components.copula.model import GaussianCopula as GaussianCopula
+from .components.forecast import ComponentForecast as ComponentForecast
+from .components.kcde.model import KCDE as KCDE
+from .components.sarima.model import SARIMA as SARIMA
 from .errors import BayesensError as BayesensError
 from .errors import BayesensWarning as BayesensWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -8,3 +16,4 @@ from .io.scores import read_scores as read_scores
 from .io.series import read_series as read_series
 from .loading import load as load
 from .pipeline.simulation import simulate_influenza as simulate_influenza
+from .plots.fan import plot_fan as plot_fan
