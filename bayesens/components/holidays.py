@@ -2,6 +2,8 @@
 
 import numpy as np
 
+HOLIDAY_NAMES = ("thanksgiving", "christmas", "christmas.1", "christmas.2")
+
 _DAYS_AFTER_CHRISTMAS = np.array([0, 7, 14])
 _SATURDAY = 2  # 1 January 1970, day 0, was a Thursday.
 

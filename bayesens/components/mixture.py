@@ -86,9 +86,7 @@ def log_normal_mass(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         return near + np.log(-np.expm1(far - near))
 
 
-def merge_means(
-    weights: np.ndarray, means: np.ndarray, sd: float
-) -> tuple[np.ndarray, np.ndarray]:
+def merge_means(weights: np.ndarray, means: np.ndarray, sd: float) -> tuple[np.ndarray, np.ndarray]:
     """Merge components that nearly coincide, keeping their total weight and their mean."""
     step = max(sd / _STEPS_PER_SD, np.ptp(means) / _MOST_STEPS)
     groups = ((means - means.min()) / step).astype(np.intp).ravel()

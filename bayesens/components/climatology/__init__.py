@@ -1,0 +1,1 @@
+"""The historical baseline: what past seasons alone suggest."""

@@ -1,0 +1,168 @@
+"""Choose a kernel by its cross-validated log score, with exact gradients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesens.components.kcde.cases import Cases, Kernel, KernelSums
+from bayesens.components.kcde.cells import cell_sums
+from bayesens.components.kcde.points import point_sums
+from bayesens.components.secant import Evaluation, maximise_by_secants
+
+_TOLERANCE = 0.005
+_WALL_STIFFNESS = 5.0
+_WIDEST, _STEEPEST = 30.0, 20.0
+_CONCENTRATIONS = (0.01, 2000.0)
+# A start beyond these lies on a plateau, where a variable could never become relevant again.
+_WIDEST_START, _STEEPEST_START, _LEAST_CONCENTRATION_AT_START = 1.5, 3.0, 0.5
+
+Summer = Callable[[Cases, Kernel, int], KernelSums]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A chosen kernel, its mean cross-validated log score, and how the search ended."""
+
+    kernel: Kernel
+    parameters: np.ndarray
+    score: float
+    iterations: int
+    converged: bool
+
+
+class CrossValidation:
+    """The cross-validated log score of the target given the other variables.
+
+    The kernel's covariance is written as a chain of regressions, of each variable on those before
+    it. The parameters are the log residual spreads, then the slopes (if ``full``), then the log
+    concentration (if ``periodic``), in units of each variable's standard deviation.
+
+    Parameters
+    ----------
+    cases : Cases
+    full, periodic : bool
+    at_mode : ndarray of bool
+        The logged variables whose kernel has its mode, not its median, at each case.
+    gap : int
+        Cases this many weeks or fewer from the one scored are left out.
+    """
+
+    def __init__(
+        self, cases: Cases, *, full: bool, periodic: bool, at_mode: np.ndarray, gap: int
+    ) -> None:
+        self._cases, self._conditions = cases, cases.variables(slice(-1))
+        self._periodic, self._at_mode, self._gap = periodic, at_mode.astype(float), gap
+        self._size = size = cases.points.shape[1]
+        self._slopes = np.tril_indices(size if full else 0, -1)
+        self._summer: Summer = cell_sums if cases.discrete.any() else point_sums
+        spreads = cases.points.std(axis=0)
+        self._units = np.where(spreads > 1e-9, spreads, 1.0)
+        self._narrowest = np.maximum(_resolutions(cases) / self._units, 1e-3)
+        self._lowest = self._pack(self._narrowest, -_STEEPEST, _CONCENTRATIONS[0])
+        self._highest = self._pack(_WIDEST, _STEEPEST, _CONCENTRATIONS[1])
+
+    def choose(self, start: np.ndarray | None = None) -> Choice:
+        """Maximise the score, from a neighbouring horizon's parameters if there are any."""
+        start = np.clip(
+            self._pack(0.4, 0.0, 4.0) if start is None else start,
+            self._pack(self._narrowest, -_STEEPEST_START, _LEAST_CONCENTRATION_AT_START),
+            self._pack(_WIDEST_START, _STEEPEST_START, _CONCENTRATIONS[1]),
+        )
+        optimum = maximise_by_secants(self._walled, start, self._curvature, _TOLERANCE)
+        total = optimum.value + self._wall(optimum.point)[0]
+        return Choice(
+            self.kernel(optimum.point),
+            optimum.point,
+            total / len(self._cases),
+            optimum.iterations,
+            optimum.converged,
+        )
+
+    def kernel(self, parameters: np.ndarray) -> Kernel:
+        """Give the kernel that parameters stand for."""
+        mixing, variances = self._chain(parameters)
+        covariance = (mixing * variances) @ mixing.T * np.outer(self._units, self._units)
+        concentration = float(np.exp(parameters[-1])) if self._periodic else 0.0
+        return Kernel(covariance, covariance @ self._at_mode, concentration)
+
+    def score(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """Give the total log score, on the kernel's scale, and its gradient."""
+        value, joint, marginal = self._terms(parameters, self._summer)
+        return value, joint.sum(axis=0) - marginal.sum(axis=0)
+
+    def _terms(
+        self, parameters: np.ndarray, summer: Summer
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """Give the score, and rows of the gradients of its numerator and its denominator."""
+        kernel, jacobian = self.kernel(parameters), self._jacobian(parameters)
+        values, gradients = [], []
+        for cases in (self._cases, self._conditions):
+            kept = slice(cases.points.shape[1])
+            part = kernel.variables(kept)
+            sums = summer(cases, part, self._gap)
+            precision, changes = np.linalg.inv(part.covariance), jacobian[:, kept, kept]
+            by_scatter = (precision @ changes @ precision).reshape(len(jacobian), -1)
+            rows = sums.scatter.reshape(len(sums.scatter), -1) @ by_scatter.T / 2
+            rows -= np.outer(sums.cases_in_row, (precision * changes).sum(axis=(1, 2)) / 2)
+            rows += sums.displacement @ precision @ (jacobian @ self._at_mode)[:, kept].T
+            if self._periodic:
+                rows[:, -1] = kernel.concentration * sums.closeness
+            values.append(sums.log_sums.sum())
+            gradients.append(rows)
+        return float(values[0] - values[1]), gradients[0], gradients[1]
+
+    def _walled(self, parameters: np.ndarray) -> Evaluation:
+        value, gradient = self.score(parameters)
+        penalty, slope = self._wall(parameters)
+        return value - penalty, lambda: gradient - slope
+
+    def _wall(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        """Penalise parameters beyond their bounds, where the score has no maximum to find."""
+        excess = parameters - np.clip(parameters, self._lowest, self._highest)
+        stiffness = _WALL_STIFFNESS * len(self._cases)
+        return float(stiffness * excess @ excess / 2), stiffness * excess
+
+    def _curvature(self, parameters: np.ndarray) -> np.ndarray:
+        """Estimate the curvature from the spread of the cases' gradients, taken at points."""
+        _, joint, marginal = self._terms(parameters, point_sums)
+        gradients = joint - marginal
+        gradients -= gradients.mean(axis=0)
+        return gradients.T @ gradients + np.eye(len(parameters))
+
+    def _chain(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the matrix that mixes independent residuals into variables, and their variances."""
+        regressions = np.eye(self._size)
+        regressions[self._slopes] = -parameters[self._size :][: len(self._slopes[0])]
+        return np.linalg.inv(regressions), np.exp(2 * parameters[: self._size])
+
+    def _jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        """Give the derivative of the covariance in each parameter."""
+        mixing, variances = self._chain(parameters)
+        standard = (mixing * variances) @ mixing.T
+        halves = [variances[k] * np.outer(mixing[:, k], mixing[:, k]) for k in range(self._size)]
+        halves += [np.outer(mixing[:, i], standard[j]) for i, j in zip(*self._slopes, strict=True)]
+        halves += [np.zeros_like(standard)] * self._periodic
+        stacked = np.array(halves)
+        return (stacked + stacked.mT) * np.outer(self._units, self._units)
+
+    def _pack(self, spreads: np.ndarray | float, slope: float, concentration: float) -> np.ndarray:
+        return np.concatenate(
+            [
+                np.log(np.broadcast_to(spreads, self._size)),
+                np.full(len(self._slopes[0]), slope),
+                np.full(int(self._periodic), np.log(concentration)),
+            ]
+        )
+
+
+def _resolutions(cases: Cases) -> np.ndarray:
+    """Give the least useful spread of each variable, from the usual step between its values.
+
+    Without it, the ties in a rounded series would reward a bandwidth of zero without limit.
+    """
+    steps = []
+    for column in cases.points.T:
+        values, places = np.unique(column, return_inverse=True)
+        steps.append(np.median(np.gradient(values)[places]) if len(values) > 1 else 1.0)
+    return np.array(steps) * np.where(cases.discrete, 0.2, 0.5)

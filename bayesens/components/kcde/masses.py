@@ -1,0 +1,115 @@
+"""The probability that normal kernels give to cells, and the moments that its gradient needs.
+
+Both classes hold ``log_mass``, with a row for each cell and a column for each kernel. Given a
+weight for each such pair, ``moments`` sums the mean displacement from the kernel's centre within
+the cell, and the mean of its outer product.
+"""
+
+import numpy as np
+
+from bayesens.components.kcde.cases import exponentiate
+from bayesens.components.kcde.quadrature import product_rule
+from bayesens.components.mixture import log_normal_mass
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+# Only nodes far down zero's unbounded cell, where no kernel has mass, reach this.
+_LARGEST_COUPLING = 250.0
+
+
+class ProductMasses:
+    """Exact masses under a diagonal covariance. Only the diagonal of the scatter is filled."""
+
+    def __init__(
+        self, lower: np.ndarray, upper: np.ndarray, centres: np.ndarray, covariance: np.ndarray
+    ) -> None:
+        sds = np.sqrt(np.diag(covariance))
+        self._sides = [_side(*side) for side in zip(lower.T, upper.T, centres.T, sds, strict=True)]
+        self.log_mass = np.sum([side[0] for side in self._sides], axis=0)
+
+    def moments(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sum the first and second moments over all pairs."""
+        sums = np.array([side[1:].reshape(2, -1) @ weights.ravel() for side in self._sides])
+        return sums[:, 0], np.diag(sums[:, 1])
+
+
+def _side(lower: np.ndarray, upper: np.ndarray, centres: np.ndarray, sd: float) -> np.ndarray:
+    """Stack one variable's log mass and two moments, working each distinct pair out once."""
+    _, cells, cell_of_row = np.unique(upper, return_index=True, return_inverse=True)
+    means, mean_of_column = np.unique(centres, return_inverse=True)
+    low, high = (lower[cells, None] - means) / sd, (upper[cells, None] - means) / sd
+    if np.array_equal(lower, upper):
+        table = [-(high**2) / 2 - np.log(sd) - _LOG_ROOT_TWO_PI, sd * high, (sd * high) ** 2]
+    else:
+        log_mass = log_normal_mass(low, high)
+        low = np.maximum(low, -1e100)
+        at_low, at_high = (np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI - log_mass) for z in (low, high))
+        table = [log_mass, sd * (at_low - at_high), sd**2 * (1 + low * at_low - high * at_high)]
+    return np.array(table).take(mean_of_column, axis=2).take(cell_of_row, axis=1)
+
+
+class QuadratureMasses:
+    """Masses under any covariance, for finite cells that share their numbers of nodes.
+
+    Split the variables in two halves. On a product grid the density is then a factor for each
+    half's nodes, times a coupling that is the same for all kernels. The sum over the whole grid
+    becomes a matrix product, and needs exponentials only for the two half grids.
+    """
+
+    def __init__(
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        anchors: np.ndarray,
+        orders: np.ndarray,
+        centres: np.ndarray,
+        covariance: np.ndarray,
+    ) -> None:
+        precision = np.linalg.inv(covariance)
+        self._apart = anchors[:, :, None] - centres.T
+        pull = precision @ self._apart
+        self.log_mass = -0.5 * np.einsum("ikj,ikj->ij", self._apart, pull)
+        self.log_mass -= 0.5 * np.linalg.slogdet(2 * np.pi * covariance)[1]
+
+        first, second = halves(orders)
+        self._offsets, self._factors = [], []
+        for half in (first, second):
+            nodes, log_weights = product_rule(lower[:, half], upper[:, half], orders[half])
+            offsets = nodes - anchors[:, None, half]
+            factor = -offsets @ pull[:, half]
+            own = log_weights - 0.5 * (offsets @ precision[half, half] * offsets).sum(axis=2)
+            factor += own[:, :, None]
+            self.log_mass += exponentiate(factor)
+            self._offsets.append(offsets)
+            self._factors.append(factor)
+
+        coupling = -self._offsets[0] @ precision[first, second] @ self._offsets[1].mT
+        self._coupling = np.exp(np.clip(coupling, -_LARGEST_COUPLING, _LARGEST_COUPLING))
+        self._by_first_node = self._factors[0] * (self._coupling @ self._factors[1])
+        self._totals = self._by_first_node.sum(axis=1)
+        self.log_mass += np.log(self._totals)
+
+    def moments(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sum the first and second moments over all pairs."""
+        (first, second), (first_factor, second_factor) = self._offsets, self._factors
+        shares = (weights / self._totals)[:, None]
+        weighted = first_factor * shares
+        by_second_node = second_factor * (self._coupling.mT @ weighted)
+        within = np.concatenate(
+            [(first.mT @ self._by_first_node) * shares, second.mT @ by_second_node], axis=1
+        )
+        grid = self._coupling * (weighted @ second_factor.mT)
+        cross = (first.mT @ grid @ second).sum(axis=0)
+        first_scatter = (first.mT @ (first * grid.sum(axis=2)[:, :, None])).sum(axis=0)
+        second_scatter = (second.mT @ (second * grid.sum(axis=1)[:, :, None])).sum(axis=0)
+        scatter = np.block([[first_scatter, cross], [cross.T, second_scatter]])
+
+        displacement = self._apart * weights[:, None] + within
+        scatter += (displacement @ self._apart.mT + self._apart @ within.mT).sum(axis=0)
+        return displacement.sum(axis=(0, 2)), scatter
+
+
+def halves(orders: np.ndarray) -> tuple[slice, slice]:
+    """Split the variables where the two half grids are most alike in size."""
+    sizes = np.concatenate([[0], np.cumsum(np.log(orders))])
+    split = int(np.abs(sizes - sizes[-1] / 2).argmin())
+    return slice(0, split), slice(split, len(orders))

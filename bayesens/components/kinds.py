@@ -1,0 +1,8 @@
+"""Defines every saveable class of this package, for :func:`bayesens.load`."""
+
+from bayesens.components.climatology.model import ClimatologyFit
+from bayesens.components.copula.fit import CopulaFit
+from bayesens.components.kcde.fit import KCDEFit
+from bayesens.components.sarima.fit import SARIMAFit
+
+__all__ = ["ClimatologyFit", "CopulaFit", "KCDEFit", "SARIMAFit"]
