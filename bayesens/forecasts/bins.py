@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError
 from bayesens.forecasts import scoring
 
@@ -61,9 +63,15 @@ class Bins:
         return np.array(self.starts[1:])
 
 
-@dataclass(frozen=True, eq=False)
-class Binned:
-    """A forecast of one target: a probability for each bin. They are scaled to total 1."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Binned(Displayable):
+    """A forecast of one target: a probability for each bin.
+
+    Attributes
+    ----------
+    probabilities : ndarray
+        In the order of the bins, scaled to total 1. :meth:`to_series` labels them.
+    """
 
     bins: Bins
     probabilities: np.ndarray
@@ -76,8 +84,21 @@ class Binned:
             raise BayesensError("bin probabilities must be finite, not negative, and not all zero")
         object.__setattr__(self, "probabilities", given / given.sum())
 
+    def to_series(self) -> pd.Series:
+        """Give the probabilities, indexed by the start of each bin, or ``"none"``."""
+        index = pd.Index(self.bins.labels, name=self.bins.unit)
+        return pd.Series(self.probabilities, index=index, name="probability")
+
     def log_score(self, outcomes: Iterable[float | str], neighbours: int = 0) -> float:
-        """Give the log probability of the true bins and their neighbours. It is not floored."""
+        """Give the log probability of the true bins and their neighbours. It is not floored.
+
+        Parameters
+        ----------
+        outcomes : iterable
+            The rounded value, or the week numbers that are right, or ``"none"``.
+        neighbours : int
+            How many bins on each side count too: 0 gives the single-bin score.
+        """
         return float(scoring.log_score(self.probabilities, self.bins.near(outcomes, neighbours)))
 
     def uncertainty(self) -> int:
@@ -88,3 +109,9 @@ class Binned:
         """Give the start of the median bin, or NaN where that is ``"none"``, which comes last."""
         middle = int(np.searchsorted(np.cumsum(self.probabilities), 0.5 - 1e-12))
         return self.bins.starts[middle] if middle < len(self.bins.starts) else np.nan
+
+    def _summary(self) -> Summary:
+        median = NONE if np.isnan(self.median()) else f"{self.median():g}"
+        facts = {"median": median, "bins to 90%": self.uncertainty()}
+        likeliest = self.to_series().nlargest(5).to_frame()
+        return Summary(f"Forecast over {len(self.bins)} bins, and the likeliest", facts, likeliest)

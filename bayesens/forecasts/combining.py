@@ -11,6 +11,7 @@ from bayesens.forecasts.contest import horizon_of
 from bayesens.forecasts.covariates import (
     Covariates,
     Weigher,
+    add_covariates,
     complete_covariates,
     require_components,
 )
@@ -22,13 +23,16 @@ _NEEDS_WEEK = ("season", "year", "epiweek", "season_week")
 
 
 def combine_submissions(
-    fit: Weigher, submissions: Mapping[str, Submission | None], covariates: Covariates = None
+    fit: Weigher,
+    submissions: Mapping[str, Submission | None],
+    covariates: Covariates = None,
+    determined: Covariates = None,
 ) -> tuple[Submission, pd.DataFrame]:
     """Give the linear pool of one week's submissions, and the weights that it used.
 
     Every component of the fit must be named; None marks one that is absent. A fit to the columns
     ``kde_single`` and so on takes the plain names too. Where a component lacks a location or a
-    target, the others share its weight.
+    target, the others share its weight. ``covariates`` override those in ``determined``.
     """
     members = _members(fit, submissions)
     given = {name: each for name, each in submissions.items() if each is not None}
@@ -51,7 +55,7 @@ def combine_submissions(
             "the fit needs the week, and the files' names do not give it as EW50-2016-TEAM.csv "
             "does: add --week YYYY-WW (in Python, week=)"
         )
-    cases = complete_covariates(fit, cases, covariates)
+    cases = complete_covariates(fit, add_covariates(cases, determined), covariates)
 
     present = np.array([[bool(m and key in m.distributions) for m in members] for key in keys])
     weights = share_weights(fit.weights(cases)[list(fit.components)].to_numpy(), present)

@@ -25,18 +25,23 @@ class Weigher(Protocol):
         """Give each component's weight in each row."""
 
 
-def complete_covariates(fit: Weigher, cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
-    """Add the user's covariates to those that forecasts determine, and ask for any still missing.
+def add_covariates(cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
+    """Add columns to a table of cases.
 
     ``given`` maps a column to one value or to a value for each location. Or it is a table, which
     is joined on the columns that it shares with ``cases``.
     """
     if isinstance(given, pd.DataFrame):
-        cases = _join(cases, given)
-    else:
-        for name, value in (given or {}).items():
-            by_location = isinstance(value, Mapping | pd.Series)
-            cases = cases.assign(**{name: cases["location"].map(value) if by_location else value})
+        return _join(cases, given)
+    for name, value in (given or {}).items():
+        by_location = isinstance(value, Mapping | pd.Series)
+        cases = cases.assign(**{name: cases["location"].map(value) if by_location else value})
+    return cases
+
+
+def complete_covariates(fit: Weigher, cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
+    """Add the user's covariates to those that forecasts determine, and ask for any others."""
+    cases = add_covariates(cases, given)
     missing = [name for name in fit.covariates if name not in cases]
     if missing:
         hint = "--data SERIES, " if "wili" in missing else ""

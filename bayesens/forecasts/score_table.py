@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.contest import Contest
+from bayesens.forecasts.scoring import LOG_SCORE_FLOOR, forecast_skill
 from bayesens.forecasts.submission import Submission
 from bayesens.forecasts.truths import ObservedTruths, Truths
 
@@ -69,6 +70,18 @@ def score_table(
     complete = [name for name in names[-len(forecasts) :] if values[name].notna().all()]
     table = table.join(values.astype(dict.fromkeys(complete, int)))
     return table.sort_values(["season", "location", "target", "season_week"], ignore_index=True)
+
+
+def skill_table(scores: pd.DataFrame, components: list[str]) -> pd.DataFrame:
+    """Give each component's mean floored log scores, and its skill in the scoring windows."""
+    rows = {}
+    for name in components:
+        made = scores[scores[name].notna()]
+        floored = made[[name, name + SINGLE_BIN]].clip(lower=LOG_SCORE_FLOOR).mean().tolist()
+        rows[name] = {"forecasts": len(made), "multi-bin": floored[0], "single-bin": floored[1]}
+        if "in_window" in made and made["in_window"].any():
+            rows[name]["skill"] = forecast_skill(made.loc[made["in_window"], name].to_numpy())
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def describe_cases(contest: Contest, cases: list[_Case]) -> pd.DataFrame:

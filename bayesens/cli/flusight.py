@@ -1,0 +1,138 @@
+"""The commands for FluSight files: ``combine``, ``validate`` and ``score``."""
+
+import argparse
+from typing import Any
+
+from bayesens.cli.forecast_flags import add_covariate_flags, given_covariates, named_values, verdict
+from bayesens.cli.parsing import Commands, add_command, comma_list, say
+from bayesens.cli.reading import add_reading_flags, reading_options
+from bayesens.errors import BayesensError
+
+
+def register(commands: Commands) -> None:
+    """Add the three commands."""
+    combine = add_command(
+        commands,
+        "combine",
+        "pool one week's FluSight files with a fit's weights",
+        "combine kot.fit kde=kde.csv kcde=kcde.csv sarima=sarima.csv --week 2016-50 "
+        "--out EW50-2016-TEAM.csv",
+        "combine kot.fit kde=EW50-2016-kde.csv kcde=EW50-2016-kcde.csv --without sarima "
+        "--data ILINet.csv --out EW50-2016-TEAM.csv",
+    )
+    combine.add_argument("fit", metavar="FIT", help="a file that `bayesens stack` wrote")
+    combine.add_argument("files", nargs="+", metavar="NAME=FILE", help="each component's file")
+    combine.add_argument("--data", metavar="SERIES", help="the series, if the fit uses wili")
+    _add_week_flag(combine)
+    combine.add_argument(
+        "--without",
+        type=comma_list,
+        default=[],
+        metavar="NAMES",
+        help="components that have no file this week; the others share their weight",
+    )
+    add_covariate_flags(combine)
+    combine.add_argument("--out", required=True, metavar="FILE", help="the file to submit")
+    add_reading_flags(combine, series=True)
+    combine.set_defaults(run=_combine)
+
+    validate = add_command(
+        commands,
+        "validate",
+        "check a FluSight file against the contest's rules",
+        "validate EW50-2016-TEAM.csv",
+        "validate forecast.csv --week 2016-50 --strict",
+    )
+    validate.add_argument("file", metavar="FILE", help="the file to check")
+    _add_week_flag(validate)
+    validate.add_argument(
+        "--strict", action="store_true", help="fail on notes too, such as a location left out"
+    )
+    add_reading_flags(validate)
+    validate.set_defaults(run=_validate)
+
+    score = add_command(
+        commands,
+        "score",
+        "turn folders of FluSight files into the score table that stack takes",
+        "score kde=kde/ kcde=kcde/ --data ILINet.csv --baselines baselines.csv --out scores.csv",
+        "score kde=kde/ kcde=kcde/ --truth true_bins.csv --out scores.csv",
+    )
+    score.add_argument("folders", nargs="+", metavar="NAME=DIR", help="each component's files")
+    score.add_argument("--data", metavar="SERIES", help="the series that gives the truths")
+    score.add_argument("--baselines", metavar="FILE", help="the onset baselines, with --data")
+    score.add_argument("--truth", metavar="FILE", help="true bins, to use instead of the series'")
+    score.add_argument("--out", required=True, metavar="SCORES", help="the table to write")
+    add_reading_flags(score, series=True)
+    score.set_defaults(run=_score)
+
+
+def _add_week_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--week", metavar="YYYY-WW", help="the forecast week, where file names do not give it"
+    )
+
+
+def _combine(arguments: argparse.Namespace) -> None:
+    from bayesens.io.flusight import read_flusight, write_flusight
+    from bayesens.io.flusight_jobs import combine_flusight
+    from bayesens.loading import load
+
+    files = named_values(arguments.files, "FILE")
+    if both := [name for name in arguments.without if name in files]:
+        raise BayesensError(f"{both[0]} has a file, and is also named by --without")
+    fit = load(arguments.fit)
+    options = {"week": arguments.week, **_file_options(arguments)}
+    forecasts = {name: read_flusight(path, **options) for name, path in files.items()}
+    ensemble = combine_flusight(
+        fit,
+        forecasts | dict.fromkeys(arguments.without),
+        data=_series(arguments),
+        covariates=given_covariates(arguments),
+    )
+    write_flusight(ensemble, arguments.out)
+    say(f"wrote {arguments.out}: {len(ensemble.distributions)} pooled forecasts")
+
+
+def _validate(arguments: argparse.Namespace) -> None:
+    from bayesens.io.flusight import validate_flusight
+
+    report = validate_flusight(arguments.file, week=arguments.week, **_file_options(arguments))
+    verdict(report, strict=arguments.strict)
+
+
+def _score(arguments: argparse.Namespace) -> None:
+    from bayesens.forecasts.score_table import skill_table
+    from bayesens.io.baselines import read_baselines
+    from bayesens.io.flusight import read_flusight
+    from bayesens.io.flusight_jobs import forecast_files, score_flusight
+    from bayesens.io.flusight_truth import true_bin_rows
+    from bayesens.io.tables import Dialect
+    from bayesens.io.writing import write_table
+
+    folders, options = named_values(arguments.folders, "DIR"), reading_options(arguments)
+    forecasts = {
+        name: [read_flusight(path, **_file_options(arguments)) for path in forecast_files(folder)]
+        for name, folder in folders.items()
+    }
+    scores = score_flusight(
+        forecasts,
+        data=_series(arguments),
+        baselines=arguments.baselines and read_baselines(arguments.baselines, **options),
+        truth=arguments.truth and true_bin_rows(arguments.truth, Dialect(**options)),
+    )
+    write_table(scores, arguments.out)
+    say(f"wrote {arguments.out}: {len(scores)} rows")
+    print(skill_table(scores, list(folders)).to_string(float_format="{:.3f}".format))
+
+
+def _series(arguments: argparse.Namespace) -> Any:
+    from bayesens.io.series import read_series
+
+    if arguments.data is None:
+        return None
+    return read_series(arguments.data, value=arguments.value_column, **reading_options(arguments))
+
+
+def _file_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"encoding": arguments.encoding, "decimal": arguments.decimal}
