@@ -21,6 +21,10 @@ class Weigher(Protocol):
     def covariates(self) -> tuple[str, ...]:
         """Every column that ``weights`` needs."""
 
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The columns whose groups were fitted apart."""
+
     def weights(self, new: pd.DataFrame) -> pd.DataFrame:
         """Give each component's weight in each row."""
 

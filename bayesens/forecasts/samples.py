@@ -1,0 +1,67 @@
+"""Forecasts given as draws: their log scores, and draws from their mixture."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayesens.forecasts.pooling import share_weights
+from bayesens.forecasts.support import Support, log_normal_mass
+
+
+def sample_quantiles(draws: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Give quantiles, of shape (forecast, level), of draws that are padded with NaN."""
+    ordered = np.sort(draws, axis=1)
+    place = levels * ((~np.isnan(draws)).sum(axis=1, keepdims=True) - 1)
+    low, high = (
+        np.take_along_axis(ordered, end(place).astype(int), axis=1) for end in (np.floor, np.ceil)
+    )
+    return low + (place % 1) * (high - low)
+
+
+def sample_log_score(draws: np.ndarray, observed: np.ndarray, support: Support) -> np.ndarray:
+    """Score a Gaussian kernel estimate with Silverman's bandwidth; equal draws are a point mass."""
+    draws = np.clip(draws, support.lower, support.upper)
+    counts = (~np.isnan(draws)).sum(axis=1)
+    least, lower, upper, most = sample_quantiles(draws, np.array([0, 0.25, 0.75, 1])).T
+    deviation = np.nanstd(draws, axis=1) * np.sqrt(counts / np.maximum(counts - 1, 1))
+    spread = np.where(upper > lower, np.minimum(deviation, (upper - lower) / 1.34), deviation)
+    bandwidth = np.where(most > least, 0.9 * spread * counts**-0.2, 0.0)[:, None]
+    low, high = (end[:, None] for end in support.cell(observed))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = [support.censor(end, (end - draws) / bandwidth) for end in (low, high)]
+    masses = np.where(np.isnan(draws), -np.inf, log_normal_mass(*ends))
+    return logsumexp(masses, axis=1) - np.log(counts * (high - low)[:, 0])
+
+
+def pool_samples(
+    draws: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw joint paths from a mixture, giving each model its share of them to within one.
+
+    ``draws`` has shape (task, model, draw), padded with NaN; one place on the last axis is one
+    path over the tasks. ``weights`` has shape (task, model), and is averaged over the tasks so
+    that paths stay whole. Only where a path's model skipped a task does another model fill in.
+    The result has shape (task, count).
+    """
+    sizes = (~np.isnan(draws)).sum(axis=2)
+    present = sizes > 0
+    shares = share_weights(weights, present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    owners = _allot(shares / shares.sum(), count, rng)
+    # Counting a model's paths off against a shuffle of its draws repeats none until all are used.
+    turns = np.empty(count, dtype=int)
+    for model in np.unique(owners):
+        shuffled = rng.permutation(sizes[:, model].max())
+        turns[owners == model] = np.resize(shuffled, (owners == model).sum())
+    pooled = np.empty((len(draws), count))
+    for task, here in enumerate(present):
+        models, vacant = owners.copy(), ~here[owners]
+        if vacant.any():
+            models[vacant] = _allot(share_weights(weights[task], here), vacant.sum(), rng)
+        pooled[task] = draws[task, models, turns % sizes[task, models]]
+    return pooled
+
+
+def _allot(shares: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Choose models by systematic sampling, in a random order."""
+    totals = np.cumsum(shares)
+    points = (np.arange(count) + rng.random()) / count * totals[-1]
+    return rng.permutation(np.searchsorted(totals, points, side="right"))

@@ -1,0 +1,1 @@
+"""Hubverse hubs: their configuration, model output and target data."""

@@ -1,0 +1,143 @@
+"""Validate and write the file that one model submits for one round."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from bayesens.atomic import StrPath
+from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.forecasts.report import ValidationReport
+from bayesens.io.hub import checks
+from bayesens.io.hub.blocks import Output, rule_ids
+from bayesens.io.hub.columns import ID, MODEL, OUTPUT_COLUMNS, TYPE, relabel, round_ids, tidy_output
+from bayesens.io.hub.config import ROUND_ID, TasksConfig
+from bayesens.io.hub.files import (
+    MODEL_ID,
+    arrow_schema,
+    as_text,
+    parse_name,
+    read_file,
+    write_file,
+)
+
+
+def validate_file(
+    source: StrPath | pd.DataFrame, config: TasksConfig, formats: list[str]
+) -> ValidationReport:
+    """Check a file, or its rows, against a hub's configuration."""
+    if isinstance(source, pd.DataFrame):
+        name, notes, problems, frame = "the table", [], [], source
+    else:
+        name, table = str(source), read_file(source, list(config.kinds))
+        frame = as_text(table, table.column_names, source).to_pandas()
+        notes, problems = [], _name_problems(source, formats)
+        if (parts := parse_name(source)) and ROUND_ID in config.round_columns:
+            frame = frame.assign(**{ROUND_ID: parts.round_id})
+    try:
+        output, round_id = _one_round(frame, config)
+    except BayesensError as error:
+        return ValidationReport(name, (*problems, str(error)))
+    expected = [*config.columns(round_id), *OUTPUT_COLUMNS]
+    own = [MODEL, ROUND_ID] if isinstance(source, pd.DataFrame) else []
+    columns = frame.columns if isinstance(source, pd.DataFrame) else table.column_names
+    if extra := [column for column in columns if column not in (*expected, *own)]:
+        problems.append(f"the hub does not take the columns {listing(extra)}")
+    problems += _spelling_problems(frame, output)
+    if not isinstance(source, pd.DataFrame):
+        if parts is None:
+            notes.append(
+                f"the hub takes this file only under the name {round_id}-TEAM-MODEL.{formats[0]}"
+            )
+        elif parts.round_id != round_id:
+            problems.append(f"the name is for the round {parts.round_id}, the rows for {round_id}")
+        if Path(source).suffix in (".parquet", ".arrow"):
+            problems += _type_problems(table, arrow_schema(config, round_id))
+    problems += checks.content_problems(output, config, round_id)
+    problems += checks.date_problems(output, config) + checks.omissions(output, config, round_id)
+    return ValidationReport(name, tuple(problems), (*notes, *checks.oddities(output)))
+
+
+def write_round(
+    forecasts: pd.DataFrame, path: StrPath, model_id: str, config: TasksConfig, formats: list[str]
+) -> Path:
+    """Write rows that break no rule, to a file or into a folder under the hub's name for it."""
+    if not MODEL_ID.fullmatch(model_id):
+        raise BayesensError(
+            f"the model id {model_id!r} must be TEAM-MODEL, each of letters, digits and underscores"
+        )
+    output, round_id = _one_round(forecasts, config)
+    file = Path(path).expanduser()
+    suffix = "csv" if "csv" in formats else "parquet"
+    if file.is_dir() or not file.suffix or str(path).endswith(("/", os.sep)):
+        file = file / f"{round_id}-{model_id}.{suffix}"
+    parts = parse_name(file)
+    problems = _name_problems(file, formats) + checks.content_problems(output, config, round_id)
+    if file.suffix not in (".csv", ".parquet"):
+        problems.insert(0, "its name must end in .csv or .parquet")
+    if parts and parts.round_id != round_id:
+        problems.insert(0, f"the name is for the round {parts.round_id}, the rows for {round_id}")
+    if not (report := ValidationReport(str(file), tuple(problems))):
+        raise BayesensError(f"{file}: not written: {report.first_problem()}")
+    # A team may add the other targets itself, so a file that lacks them is still of use.
+    for omission in checks.omissions(output, config, round_id):
+        warn(f"{file}: the hub will refuse this file as it is, since {omission}")
+    if parts is None:
+        warn(f"{file}: the hub demands a name like {round_id}-{model_id}{file.suffix}")
+    spelling = {key: own for r in config.of_round(round_id) for key, own in rule_ids(r).items()}
+    ids = output.rows[ID].astype(object)
+    ids = ids.where(output.rows[TYPE] == "sample", ids.map(lambda key: spelling.get(key, key)))
+    write_file(output.rows.assign(**{ID: ids}), arrow_schema(config, round_id), file)
+    return file
+
+
+def _one_round(frame: pd.DataFrame, config: TasksConfig) -> tuple[Output, str]:
+    if MODEL in frame and frame[MODEL].nunique() > 1:
+        raise BayesensError(f"a file is one model's, not {listing(frame[MODEL].unique())}")
+    rows = tidy_output(frame.assign(**{MODEL: ""}), config)
+    rounds = sorted(round_ids(rows, config).unique())
+    if rounds == [""]:
+        raise BayesensError(f"nothing gives the round: see {listing(config.round_columns)}")
+    if len(rounds) > 1:
+        raise BayesensError(f"a file is for one round, not {listing(rounds)}")
+    if rounds[0] not in config.round_ids:
+        hint = suggestion(rounds[0], sorted(config.round_ids))
+        raise BayesensError(f"the configuration has no round {rounds[0]!r}; {hint}")
+    if missing := [name for name in config.columns(rounds[0]) if name not in rows]:
+        raise BayesensError(f"the columns {listing(missing)} are missing")
+    return Output(rows, config), rounds[0]
+
+
+def _name_problems(path: StrPath, formats: list[str]) -> list[str]:
+    parts, folder = parse_name(path), Path(path).absolute().parent
+    problems = []
+    if parts and parts.format not in formats:
+        problems.append(f"the hub takes {' and '.join(formats)} files, not {parts.format}")
+    if parts and folder.parent.name == "model-output" and folder.name != parts.model_id:
+        problems.append(f"the file is {parts.model_id}'s, and its folder is {folder.name}'s")
+    return problems
+
+
+def _spelling_problems(frame: pd.DataFrame, output: Output) -> list[str]:
+    """Refuse the codes that reading forgives, such as the location 6 for 06."""
+    problems = []
+    for name in output.tasks:
+        if output.config and output.config.kinds.get(name) == "text":
+            given, meant = relabel(frame[name]).astype(object), output.rows[name].to_numpy(object)
+            if (wrong := (given != meant) & (meant != "")).any():
+                problems.append(f"{name} {given[wrong][0]!r} must be written {meant[wrong][0]!r}")
+    return problems
+
+
+def _type_problems(table: pa.Table, schema: pa.Schema) -> list[str]:
+    problems = []
+    for field in schema:
+        column = table[field.name]
+        found = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        found = pa.string() if pa.types.is_large_string(found) else found
+        if found != field.type and not pa.types.is_null(found):
+            problems.append(f"the column {field.name} has the type {found}, not {field.type}")
+        elif found == pa.string() and "NA" in column.unique().to_pylist():
+            problems.append(f"the column {field.name} has the text NA where parquet needs a null")
+    return problems
