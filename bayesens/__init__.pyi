@@ -22,6 +22,11 @@ from .io.flusight import validate_flusight as validate_flusight
 from .io.flusight import write_flusight as write_flusight
 from .io.flusight_jobs import combine_flusight as combine_flusight
 from .io.flusight_jobs import score_flusight as score_flusight
+from .io.hub.combining import combine_hub as combine_hub
+from .io.hub.combining import hub_weights as hub_weights
+from .io.hub.hub import Hub as Hub
+from .io.hub.scoring import score_hub as score_hub
+from .io.hub.scoring import summarise_hub_scores as summarise_hub_scores
 from .io.revisions import read_revisions as read_revisions
 from .io.scores import read_scores as read_scores
 from .io.series import read_series as read_series
