@@ -33,8 +33,10 @@ from .io.series import read_series as read_series
 from .loading import load as load
 from .pipeline.simulation import simulate_influenza as simulate_influenza
 from .plots.fan import plot_fan as plot_fan
+from .stacking.comparison import CrossValidation as CrossValidation
 from .stacking.fit import StackFit as StackFit
 from .stacking.simulate import simulate_scores as simulate_scores
 from .stacking.simulate import simulate_seasons as simulate_seasons
 from .stacking.spline_fit import SplineFit as SplineFit
 from .stacking.spline_stack import SplineStack as SplineStack
+from .stacking.validation import cross_validate as cross_validate
