@@ -12,6 +12,7 @@ from bayesens.errors import BayesensError
 _SUFFICIENT_INCREASE = 1e-4
 _SMALLEST_DAMPING = 1e-6
 _MOST_HALVINGS = 40
+_GAIN_LOST_IN_ROUNDING = 1e-7
 
 
 class Objective(Protocol):
@@ -89,6 +90,7 @@ def maximise(
             slope = float(gradient @ step)
         candidate = _line_search(objective.value, point, value, step, slope)
         if candidate is None:
+            converged = damping == 0 and slope / 2 <= _GAIN_LOST_IN_ROUNDING
             break
         derivatives = objective.derivatives(candidate)
         if not _all_finite(*derivatives):

@@ -1,0 +1,217 @@
+"""What every fitted stack offers: weights, scores, diagnostics and saving."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesens.display import Displayable, Summary
+from bayesens.errors import BayesensError, suggestion
+from bayesens.stacking import columns
+from bayesens.stacking.columns import Level, level_name
+from bayesens.stacking.extent import Extent
+from bayesens.stacking.likelihood import mixture_log_score
+from bayesens.stacking.selection import Selection
+from bayesens.stacking.stack import Stack
+from bayesens.stacking.table import score_matrix
+from bayesens.storage import Saveable
+
+
+class Part(Protocol):
+    """The fit of one group. Its components are in alphabetical order."""
+
+    @property
+    def extent(self) -> Extent:
+        """The training covariates."""
+
+    @property
+    def evidence(self) -> str:
+        """What counted as independent evidence."""
+
+    @property
+    def selection(self) -> Selection | None:
+        """The cross-validation of a grid of settings, if there was one."""
+
+    def weights(self, frame: pd.DataFrame) -> np.ndarray:
+        """Give the weights, (rows, components)."""
+
+    def candidate_weights(self, frame: pd.DataFrame) -> np.ndarray:
+        """Give the weights of each candidate that was kept, (candidates, rows, components)."""
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Give the group's row of the table of diagnostics."""
+
+
+PartT = TypeVar("PartT", bound=Part)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StackFit(Saveable, Displayable, Generic[PartT]):
+    """Fitted weights. Every stack's ``fit`` and ``sample`` give one, and it never changes.
+
+    Attributes
+    ----------
+    stack : SplineStack or BoostedStack
+        The specification that was fitted.
+    """
+
+    stack: Stack
+    _parts: dict[Level, PartT]
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The components, in the formula's order."""
+        return self.stack.components
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """Every column that :meth:`weights` needs."""
+        return self.stack.covariates
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The columns whose groups were fitted on their own."""
+        return self.stack._by
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row for each group: its size, its evidence, and how its fit went."""
+        rows = [
+            {"rows": part.extent.rows, **part.diagnostics(), "evidence": part.evidence}
+            for part in self._parts.values()
+        ]
+        return pd.DataFrame(rows, index=self._group_index())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every group's fit can be trusted."""
+        return bool(self.diagnostics["converged"].all())
+
+    @property
+    def cv_scores(self) -> pd.DataFrame | None:
+        """Each candidate setting's mean log score in each fold; None if there was no grid."""
+        tables = [
+            self._with_group(level, part.selection.table())
+            for level, part in self._parts.items()
+            if part.selection
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+    def grid(self) -> pd.DataFrame:
+        """List covariate values that span the training data, ready for :meth:`weights`.
+
+        Returns
+        -------
+        DataFrame
+            For every group and pooled level, each covariate runs through its training values
+            (100 at most) while the others stay at their medians.
+        """
+        grids = [self._with_group(level, part.extent.grid()) for level, part in self._parts.items()]
+        return pd.concat(grids, ignore_index=True)
+
+    def weights(self, new: pd.DataFrame) -> pd.DataFrame:
+        """Give the components' weights at some covariate values.
+
+        Beyond its training range a covariate counts as its nearest end. An unseen level of a
+        pooled term gets the shared value.
+
+        Parameters
+        ----------
+        new : DataFrame or dict
+            Has the columns in :attr:`covariates`; others are ignored.
+
+        Returns
+        -------
+        DataFrame
+            On the index of ``new``, with a column for each component. Rows sum to 1.
+
+        Raises
+        ------
+        BayesensError
+            If a covariate is missing, or a ``by`` group was not in the training data.
+        """
+        frame = columns.as_frame(new, "new")
+        weights = np.empty((len(frame), len(self.components)))
+        for _, part, positions in self._split(frame):
+            weights[positions] = part.weights(frame.iloc[positions])[:, self._order]
+        return pd.DataFrame(weights, index=frame.index, columns=list(self.components))
+
+    def log_score(self, scores: pd.DataFrame) -> pd.Series:
+        """Score the ensemble on each row, without a floor.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            The covariates and each component's log score. Where a score is NaN the component
+            made no forecast, and the others share its weight.
+
+        Returns
+        -------
+        Series
+            On the same index; -inf where no component gave the truth any probability, and NaN
+            where none made a forecast.
+        """
+        frame = columns.as_frame(scores, "scores")
+        matrix = score_matrix(frame, self.components)
+        mixed = mixture_log_score(self.weights(frame).to_numpy(), matrix)
+        return pd.Series(mixed, index=frame.index, name="log_score")
+
+    def _state(self) -> dict[str, Any]:
+        return {"stack": self.stack, "parts": self._parts}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return cls(state["stack"], state["parts"])
+
+    @property
+    def _order(self) -> np.ndarray:
+        """Where the formula's components stand among the parts' alphabetical ones."""
+        alphabetical = sorted(self.components)
+        return np.array([alphabetical.index(name) for name in self.components])
+
+    def _split(self, frame: pd.DataFrame) -> Iterator[tuple[Level, PartT, np.ndarray]]:
+        """Yield each group that has rows in a table, with their positions."""
+        for name in self.covariates:
+            columns.column(frame, name, "the weights depend on it")
+        codes = columns.match_levels(frame, self.by, list(self._parts))
+        if (codes < 0).any():
+            _, (unseen,) = columns.levels_of(frame[codes < 0].iloc[:1], self.by, "named in by")
+            name = level_name(unseen)
+            raise BayesensError(
+                f"the fit has no weights for {level_name(self.by)} = {name!r}, which was not in "
+                f"its training data: {suggestion(name, map(level_name, self._parts))}"
+            )
+        positions = columns.rows_by_code(codes, len(self._parts))
+        for (level, part), own in zip(self._parts.items(), positions, strict=True):
+            if len(own):
+                yield level, part, own
+
+    def _group_index(self) -> pd.Index:
+        if len(self.by) > 1:
+            return pd.MultiIndex.from_tuples(list(self._parts), names=self.by)
+        if self.by:
+            return pd.Index([name for (name,) in self._parts], name=self.by[0])
+        return pd.Index(["all"])
+
+    def _with_group(self, level: Level, table: pd.DataFrame) -> pd.DataFrame:
+        labels = pd.DataFrame(dict(zip(self.by, level, strict=True)), index=table.index)
+        return labels.join(table.drop(columns=list(self.by), errors="ignore"))
+
+    def _describe(self, title: str, facts: dict[str, object], shown: list[str]) -> Summary:
+        """Summarise with the facts that all fits have, some more, and columns of diagnostics."""
+        diagnostics = self.diagnostics
+        groups = f" in {len(self._parts)} groups by {level_name(self.by)}" if self.by else ""
+        common = {
+            "formula": self.stack.formula,
+            "rows": f"{diagnostics['rows'].sum():,}{groups}",
+            "evidence": "; ".join(diagnostics["evidence"].unique()),
+        }
+        typical = []
+        for part in self._parts.values():
+            typical.append(part.weights(part.extent.grid()).mean(axis=0)[self._order])
+        weights = pd.DataFrame(typical, index=diagnostics.index, columns=list(self.components))
+        table = pd.concat([weights.round(3), diagnostics[shown]], axis=1)
+        note = {"table": "weights, averaged over the covariates' ranges"}
+        return Summary(title, common | facts | note, table)

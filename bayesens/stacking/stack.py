@@ -1,0 +1,103 @@
+"""What every stack shares: a formula, groups fitted on their own, and a season column."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from bayesens.errors import BayesensError, require_choice
+from bayesens.stacking import columns
+from bayesens.stacking.columns import Level
+from bayesens.stacking.evidence import Evidence, evidence_of
+from bayesens.stacking.formula import Formula, parse_formula
+from bayesens.stacking.selection import RULES, check_folds
+from bayesens.stacking.table import Rows, split_groups, usable_rows
+from bayesens.storage import Saveable
+
+if TYPE_CHECKING:
+    from bayesens.stacking.fit import StackFit
+
+DEFAULT_SEASON = "season"
+
+
+def require_positive(name: str, value: object, *, whole: bool = False, zero: bool = False) -> None:
+    """Refuse an argument that is not a finite positive number."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    number = float(value) if is_number else np.nan  # type: ignore[arg-type]
+    if not (0 < number < np.inf or (zero and number == 0)):
+        kind = "whole number" if whole else "number"
+        wanted = f"a {kind} from 0 up" if zero else f"a positive {kind}"
+        raise BayesensError(f"{name} must be {wanted}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Stack(Saveable, ABC):
+    """A specification of weights that can be fitted to a table of log scores."""
+
+    formula: str
+    _: KW_ONLY
+    by: str | Sequence[str] | None = None
+    season: str | None = DEFAULT_SEASON
+    select: str = "average"
+    folds: str | int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        by = [self.by] if isinstance(self.by, str) else [] if self.by is None else self.by
+        if not isinstance(by, Iterable) or not all(isinstance(name, str) for name in by):
+            raise BayesensError(f"by must be a column's name or a list of them, not {self.by!r}")
+        object.__setattr__(self, "by", tuple(dict.fromkeys(by)))
+        for name in set(self._by) & set(self.components):
+            raise BayesensError(f"{name!r} is a component, so it cannot be named in by")
+        if not isinstance(self.season, str | None):
+            raise BayesensError(f"season must be a column's name or None, not {self.season!r}")
+        require_choice("select", self.select, RULES)
+        require_positive("seed", self.seed, whole=True, zero=True)
+        if self.folds is not None:
+            check_folds(self.folds)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The components, in the formula's order."""
+        return self._parsed.components
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """Every column that the weights depend on, those of ``by`` and pooled terms included."""
+        parsed = self._parsed
+        return tuple(dict.fromkeys([*self._by, *parsed.group_columns, *parsed.numeric_columns]))
+
+    @abstractmethod
+    def fit(self, scores: pd.DataFrame) -> "StackFit":
+        """Learn the weights from out-of-sample log scores."""
+
+    @cached_property
+    def _parsed(self) -> Formula:
+        return parse_formula(self.formula)
+
+    @property
+    def _by(self) -> tuple[str, ...]:
+        return tuple(self.by or ())
+
+    def _groups(self, scores: pd.DataFrame) -> dict[Level, Rows]:
+        """Check the table and split its usable rows by group."""
+        frame = columns.as_frame(scores, "scores")
+        rows = usable_rows(frame, self.components)
+        for name in self._parsed.numeric_columns:
+            columns.covariate(rows.frame, name)
+        return split_groups(rows, self._by)
+
+    def _evidence(self, rows: Rows) -> Evidence:
+        is_absent = self.season == DEFAULT_SEASON and DEFAULT_SEASON not in rows.frame.columns
+        return evidence_of(rows.frame, None if is_absent else self.season)
+
+
+def with_progress(groups: dict[Level, Rows]) -> Iterator[Rows]:
+    """Go through the groups, with a progress bar in a terminal if they turn out to be slow."""
+    return iter(tqdm(groups.values(), "fitting", unit="group", delay=3, leave=False, disable=None))
