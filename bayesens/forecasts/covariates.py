@@ -1,13 +1,13 @@
 """What pooling needs of a fitted stack, and the covariates that it asks for."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, suggestion
 
-Covariates = Mapping[str, Any] | pd.DataFrame | None
+Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
 
 class Weigher(Protocol):

@@ -42,7 +42,7 @@ class Submission(Displayable):
             bins = binned.bins
             point = self.points.get(key, binned.median())
             rows.append((*key, "Point", bins.unit, None, None, point))
-            ends = (*bins.ends, *[NONE] * bins.has_none)
+            ends: tuple[float | str, ...] = (*bins.ends, *[NONE] * bins.has_none)
             rows += [
                 (*key, "Bin", bins.unit, edge_text(start), edge_text(end), probability)
                 for start, end, probability in zip(

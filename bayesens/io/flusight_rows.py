@@ -87,7 +87,7 @@ class _Parser:
         self.values = table.numbers(value, missing=(NONE,))
 
     def run(self) -> tuple[Submission, Findings]:
-        for row in np.flatnonzero((self.kinds != "bin") & (self.kinds != "point")):
+        for row in np.flatnonzero((self.kinds != "bin") & (self.kinds != "point")).tolist():
             self._refuse(row, f"the type is {self.kinds[row]!r}, not Bin or Point")
         places, place_names = pd.factorize(self.locations)
         targets, target_names = pd.factorize(self.targets)

@@ -123,9 +123,10 @@ def misfit(task: pd.Series, output_type: str, rules: list[Rule]) -> str:
         [name for name in rule.allowed if task.get(name, "") not in (rule.allowed[name] or ("",))]
         for rule in candidates
     ]
-    name = next(iter(min(refusals, key=len)), None)
-    if name is None:
+    nearest = min(refusals, key=len)
+    if not nearest:
         return "a column that the round does not use is filled"
+    name = nearest[0]
     return f"{name} {task.get(name, '')!r} is not allowed for this {output_type} forecast"
 
 

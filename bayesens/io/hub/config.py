@@ -80,7 +80,7 @@ class TasksConfig:
             for entry in document["rounds"]:
                 self._add_round(entry)
             self.derived = frozenset(document.get("derived_task_ids") or ())
-            pinned = _KIND_OF_DATATYPE.get(document.get("output_type_id_datatype"))
+            pinned = _KIND_OF_DATATYPE.get(document.get("output_type_id_datatype", "auto"))
             self.id_kind = pinned or _kind(self._raw_ids)
             if not [rule.limits for rule in self.rules]:
                 raise ValueError("it has no tasks")

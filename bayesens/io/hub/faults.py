@@ -57,8 +57,8 @@ def block_faults(block: Block, *, strict: bool) -> Iterator[Fault]:
         if required and (strict or kind == "quantile"):
             checks[f"a required {kind} id is missing"] = _lacks(block, required)
     if kind in ("pmf", "cdf"):
-        slack = 0 if strict else 1e-6
-        outside = (values < -slack) | (values > 1 + slack)
+        margin = 0 if strict else 1e-6
+        outside = (values < -margin) | (values > 1 + margin)
         checks["a probability is outside 0 to 1"] = outside.any(axis=1)
     if kind == "pmf":
         error = np.abs(np.nansum(values, axis=1) - 1)

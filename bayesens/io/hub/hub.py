@@ -19,7 +19,7 @@ from bayesens.io.hub.columns import (
 )
 from bayesens.io.hub.config import TasksConfig, label, read_json
 from bayesens.io.hub.folder import OutputFolder
-from bayesens.io.hub.submitting import validate_file, write_round
+from bayesens.io.hub.submitting import validate_file, validate_rows, write_round
 from bayesens.io.hub.target_data import read_target_data
 from bayesens.io.tables import Dialect
 
@@ -35,11 +35,6 @@ class Hub(Displayable):
         The hub's top folder, which holds ``hub-config``.
     tasks : str or path, optional
         A ``tasks.json`` to use instead of the hub's current one, such as a past season's.
-
-    Examples
-    --------
-    >>> hub = Hub("FluSight-forecast-hub")  # doctest: +SKIP
-    >>> scores = score_hub(hub.read_output(), hub.read_truth(), hub=hub)  # doctest: +SKIP
     """
 
     def __init__(self, path: StrPath, *, tasks: StrPath | None = None) -> None:
@@ -152,6 +147,8 @@ class Hub(Displayable):
         -------
         ValidationReport
         """
+        if isinstance(forecasts, pd.DataFrame):
+            return validate_rows(forecasts, self._config)
         return validate_file(forecasts, self._config, self._formats)
 
     def write(

@@ -62,11 +62,12 @@ class Pool:
             names = np.broadcast_to(ids, values.shape)[task, place]
             columns = {
                 TYPE: kind,
-                ID: np.where(names == "", None, names),
+                ID: names,
                 VALUE: values[task, place],
             }
             parts.append(pd.DataFrame(columns, index=each.tasks[task]))
-        return self._with_tasks(parts).astype({ID: "string"})
+        rows = self._with_tasks(parts)
+        return rows.assign(**{ID: rows[ID].where(rows[ID] != "")})
 
     def weights_table(self) -> pd.DataFrame:
         """Give each forecast's weight."""

@@ -23,40 +23,26 @@ from bayesens.io.hub.files import (
 )
 
 
-def validate_file(
-    source: StrPath | pd.DataFrame, config: TasksConfig, formats: list[str]
-) -> ValidationReport:
-    """Check a file, or its rows, against a hub's configuration."""
-    if isinstance(source, pd.DataFrame):
-        name, notes, problems, frame = "the table", [], [], source
-    else:
-        name, table = str(source), read_file(source, list(config.kinds))
-        frame = as_text(table, table.column_names, source).to_pandas()
-        notes, problems = [], _name_problems(source, formats)
-        if (parts := parse_name(source)) and ROUND_ID in config.round_columns:
-            frame = frame.assign(**{ROUND_ID: parts.round_id})
-    try:
-        output, round_id = _one_round(frame, config)
-    except BayesensError as error:
-        return ValidationReport(name, (*problems, str(error)))
-    expected = [*config.columns(round_id), *OUTPUT_COLUMNS]
-    own = [MODEL, ROUND_ID] if isinstance(source, pd.DataFrame) else []
-    columns = frame.columns if isinstance(source, pd.DataFrame) else table.column_names
-    if extra := [column for column in columns if column not in (*expected, *own)]:
-        problems.append(f"the hub does not take the columns {listing(extra)}")
-    problems += _spelling_problems(frame, output)
-    if not isinstance(source, pd.DataFrame):
+def validate_rows(rows: pd.DataFrame, config: TasksConfig) -> ValidationReport:
+    """Check a table, which may also say whose it is and for which round."""
+    columns = [name for name in rows if name not in (MODEL, ROUND_ID)]
+    return ValidationReport("the table", *_check(rows, columns, config)[:2])
+
+
+def validate_file(path: StrPath, config: TasksConfig, formats: list[str]) -> ValidationReport:
+    """Check a file's rows, its name and, in parquet, its types."""
+    table, parts = read_file(path, list(config.kinds)), parse_name(path)
+    rows = as_text(table, table.column_names, path).to_pandas()
+    if parts and ROUND_ID in config.round_columns and ROUND_ID not in config.kinds:
+        rows[ROUND_ID] = parts.round_id
+    problems, notes, round_id = _check(rows, table.column_names, config)
+    if round_id is not None:
+        problems += tuple(_name_problems(path, round_id, formats))
+        if Path(path).suffix in (".parquet", ".arrow"):
+            problems += tuple(_type_problems(table, arrow_schema(config, round_id)))
         if parts is None:
-            notes.append(
-                f"the hub takes this file only under the name {round_id}-TEAM-MODEL.{formats[0]}"
-            )
-        elif parts.round_id != round_id:
-            problems.append(f"the name is for the round {parts.round_id}, the rows for {round_id}")
-        if Path(source).suffix in (".parquet", ".arrow"):
-            problems += _type_problems(table, arrow_schema(config, round_id))
-    problems += checks.content_problems(output, config, round_id)
-    problems += checks.date_problems(output, config) + checks.omissions(output, config, round_id)
-    return ValidationReport(name, tuple(problems), (*notes, *checks.oddities(output)))
+            notes += (f"the hub demands a name like {round_id}-TEAM-MODEL.{formats[0]}",)
+    return ValidationReport(str(path), problems, notes)
 
 
 def write_round(
@@ -72,24 +58,41 @@ def write_round(
     suffix = "csv" if "csv" in formats else "parquet"
     if file.is_dir() or not file.suffix or str(path).endswith(("/", os.sep)):
         file = file / f"{round_id}-{model_id}.{suffix}"
-    parts = parse_name(file)
-    problems = _name_problems(file, formats) + checks.content_problems(output, config, round_id)
+    problems = _name_problems(file, round_id, formats)
+    problems += checks.content_problems(output, config, round_id)
     if file.suffix not in (".csv", ".parquet"):
         problems.insert(0, "its name must end in .csv or .parquet")
-    if parts and parts.round_id != round_id:
-        problems.insert(0, f"the name is for the round {parts.round_id}, the rows for {round_id}")
     if not (report := ValidationReport(str(file), tuple(problems))):
         raise BayesensError(f"{file}: not written: {report.first_problem()}")
     # A team may add the other targets itself, so a file that lacks them is still of use.
     for omission in checks.omissions(output, config, round_id):
         warn(f"{file}: the hub will refuse this file as it is, since {omission}")
-    if parts is None:
+    if parse_name(file) is None:
         warn(f"{file}: the hub demands a name like {round_id}-{model_id}{file.suffix}")
     spelling = {key: own for r in config.of_round(round_id) for key, own in rule_ids(r).items()}
     ids = output.rows[ID].astype(object)
     ids = ids.where(output.rows[TYPE] == "sample", ids.map(lambda key: spelling.get(key, key)))
     write_file(output.rows.assign(**{ID: ids}), arrow_schema(config, round_id), file)
     return file
+
+
+def _check(
+    rows: pd.DataFrame, columns: list[str], config: TasksConfig
+) -> tuple[tuple[str, ...], tuple[str, ...], str | None]:
+    """Give the problems, the notes, and the round if the rows settle it."""
+    try:
+        output, round_id = _one_round(rows, config)
+    except BayesensError as error:
+        return (str(error),), (), None
+    extra = [name for name in columns if name not in (*config.columns(round_id), *OUTPUT_COLUMNS)]
+    problems = (
+        *[f"the hub does not take the columns {listing(extra)}"] * bool(extra),
+        *_spelling_problems(rows, output),
+        *checks.content_problems(output, config, round_id),
+        *checks.date_problems(output, config),
+        *checks.omissions(output, config, round_id),
+    )
+    return problems, tuple(checks.oddities(output)), round_id
 
 
 def _one_round(frame: pd.DataFrame, config: TasksConfig) -> tuple[Output, str]:
@@ -109,9 +112,11 @@ def _one_round(frame: pd.DataFrame, config: TasksConfig) -> tuple[Output, str]:
     return Output(rows, config), rounds[0]
 
 
-def _name_problems(path: StrPath, formats: list[str]) -> list[str]:
+def _name_problems(path: StrPath, round_id: str, formats: list[str]) -> list[str]:
     parts, folder = parse_name(path), Path(path).absolute().parent
     problems = []
+    if parts and parts.round_id != round_id:
+        problems.append(f"the name is for the round {parts.round_id}, the rows for {round_id}")
     if parts and parts.format not in formats:
         problems.append(f"the hub takes {' and '.join(formats)} files, not {parts.format}")
     if parts and folder.parent.name == "model-output" and folder.name != parts.model_id:
