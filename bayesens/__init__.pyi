@@ -27,6 +27,7 @@ from .io.hub.combining import hub_weights as hub_weights
 from .io.hub.hub import Hub as Hub
 from .io.hub.scoring import score_hub as score_hub
 from .io.hub.scoring import summarise_hub_scores as summarise_hub_scores
+from .io.hub.simulation import simulate_hub as simulate_hub
 from .io.revisions import read_revisions as read_revisions
 from .io.scores import read_scores as read_scores
 from .io.series import read_series as read_series
