@@ -32,7 +32,14 @@ from .io.revisions import read_revisions as read_revisions
 from .io.scores import read_scores as read_scores
 from .io.series import read_series as read_series
 from .loading import load as load
+from .pipeline.ensemble import Ensemble as Ensemble
+from .pipeline.hindcasting import hindcast as hindcast
 from .pipeline.simulation import simulate_influenza as simulate_influenza
+from .pipeline.spec import Spec as Spec
+from .pipeline.spec_files import read_spec as read_spec
+from .pipeline.training import train as train
+from .pipeline.weekly import WeeklyForecast as WeeklyForecast
+from .pipeline.weekly import forecast as forecast
 from .plots.fan import plot_fan as plot_fan
 from .stacking.comparison import CrossValidation as CrossValidation
 from .stacking.fit import StackFit as StackFit
