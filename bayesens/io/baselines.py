@@ -69,9 +69,12 @@ def _wide_rows(table: Table) -> list[pd.DataFrame]:
             f"{table.source}: needs the columns 'location', 'season' and 'baseline', or a column "
             f"for each season such as '2016/2017'; it has {listing(table.columns)}"
         )
-    if len(others) > 1:
-        raise BayesensError(f"{table.source}: the heading {others[-1]!r} is not a season")
-    places = locations(table, others[0] if others else "" if table.has_row_names else None)
+    unnamed = [""] if table.has_row_names else []
+    labelled = [name for name in (*unnamed, *others) if table.values(name).dtype == object]
+    column = table.find(*LOCATION_COLUMNS) or next(iter(labelled), None)
+    if numeric := [name for name in others if name not in (column, *labelled)]:
+        raise BayesensError(f"{table.source}: the heading {numeric[0]!r} is not a season")
+    places = locations(table, column)
     return [_rows(table, places, year, name) for name, year in years.items() if year is not None]
 
 

@@ -56,7 +56,12 @@ def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """Read a tidy cell as a number, or give None."""
-    text = cell.replace("\u2212", "-").replace("\u2013", "-").replace("\u221e", "inf")
+    text = (
+        unicodedata.normalize("NFKC", cell)
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+        .replace("\u221e", "inf")
+    )
     text = _SPACED.sub("", text)
     thousands = "," if decimal == "." else "."
     if thousands in text:

@@ -82,11 +82,16 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> str:
         if declared or b"\0" in content:
             cause = f"is not {declared} text" if declared else "is not text"
             raise BayesensError(f"{source}, line {line}: {cause}") from None
-        text = content.decode("cp1252", errors="replace")
-        warn(
-            f"{source}, line {line}: is not UTF-8, so the file was read as Windows-1252; "
-            "name its code page with --encoding (encoding= in Python)"
-        )
+        text = content.decode("utf-8", errors="replace")
+        stray = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", errors="ignore")) - stray > stray:
+            warn(f"{source}, line {line}: has a byte that is not UTF-8, and it was replaced")
+        else:
+            text = content.decode("cp1252", errors="replace")
+            warn(
+                f"{source}, line {line}: is not UTF-8, so the file was read as Windows-1252; "
+                "name its code page with --encoding (encoding= in Python)"
+            )
     if "\0" in text:
         raise BayesensError(f"{source}: is not a table: use CSV, xlsx or parquet")
     if "\r" in text:

@@ -216,7 +216,7 @@ def _without_notes(body: list[Row], source: str, unit: str) -> list[Row]:
 
 
 def _is_note(cell: str) -> bool:
-    return any(character.isalpha() for character in cell) and not _VALUE.fullmatch(cell)
+    return not re.fullmatch(r"[-\d/.,: ]*", cell) and not _VALUE.fullmatch(cell)
 
 
 def _has_unheaded_row_names(header: list[str], body: list[Row]) -> bool:

@@ -19,6 +19,7 @@ from bayesens.io.grids import Grid
 Source = StrPath | pd.DataFrame
 
 _NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _TRUTH = {"true": True, "false": False}
 
 
@@ -52,6 +53,9 @@ class Table:
         self.source, self._dialect = source, dialect
         self._unit, self._delimiter = grid.unit, grid.delimiter
         keep = _filled_rows(grid)
+        if _ends_in_total(grid):
+            warn(f"{source}, {grid.unit} {grid.lines[-1]}: left out the row of totals")
+            keep[-1] = False
         self._lines = grid.lines[keep]
         self._cells: dict[str, pa.Array] = {}
         for position, (heading, column) in enumerate(zip(grid.header, grid.columns, strict=True)):
@@ -65,7 +69,7 @@ class Table:
 
     @property
     def has_row_names(self) -> bool:
-        """Whether the first column has no heading."""
+        """Whether a column has no heading."""
         return "" in self._cells
 
     def find(self, *names: str) -> str | None:
@@ -212,7 +216,7 @@ class Table:
         if _NO_NAME.fullmatch(name):
             if not _is_filled(column).any():
                 return
-            if self._cells and not name.startswith("__index"):
+            if self.has_row_names:
                 warn(f"{self.source}: left out column {position + 1}, which has no heading")
                 return
             name = ""
@@ -297,6 +301,13 @@ def _filled_rows(grid: Grid) -> np.ndarray:
         if not keep.all():
             keep |= _is_filled(column)
     return keep
+
+
+def _ends_in_total(grid: Grid) -> bool:
+    if len(grid.lines) < 3 or not _is_text(first := grid.columns[0]):
+        return False
+    label = first[-1].as_py() or ""
+    return cells.name_key(label) in _TOTALS and first.index(label).as_py() == len(first) - 1
 
 
 def _is_weekly(days: np.ndarray) -> bool:

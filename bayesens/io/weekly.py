@@ -63,6 +63,9 @@ def locations(table: Table, column: str | None) -> np.ndarray:
     names = table.text(column)
     if kind := table.find("region_type"):
         names[[name_key(label) == "national" for label in table.text(kind)]] = "National"
+    if (names == "X").all():
+        # This is FluView's region for the nation.
+        names[:] = "National"
     if (names == "").any():
         raise table.error(int(np.argmax(names == "")), column, "is empty; name the location")
     codes, labels = pd.factorize(names)
@@ -97,7 +100,7 @@ def _weeks(table: Table, system: str | None) -> tuple[np.ndarray, Calendar]:
     year, week = table.find(*_YEAR_COLUMNS), table.find(*_WEEK_COLUMNS)
     date = table.find(*_DATE_COLUMNS)
     if date is None and week is not None:
-        if not re.fullmatch(r"\d\d?(\.0)?", table.distinct(week)[1][0]):
+        if not any(re.fullmatch(r"\d\d?(\.0)?", label) for label in table.distinct(week)[1]):
             return _coded_weeks(table, week, calendar), calendar
         if year is not None:
             return _numbered(
@@ -126,7 +129,7 @@ def _coded_weeks(table: Table, column: str, calendar: Calendar) -> np.ndarray:
     """Read weeks spelt as 201650 or 2016-W50, or as dates."""
     codes, labels = table.distinct(column)
     matches = [_WEEK_CODE.fullmatch(re.sub(r"^(\d{3})[,. ](\d{3})$", r"\1\2", s)) for s in labels]
-    if not matches[0] or len(labels[0]) == 5:
+    if not any(matches) or all(len(label) == 5 for label in labels):
         return calendar.week_of(_days(table, column))
     for code, match in enumerate(matches):
         if match is None:

@@ -1,0 +1,119 @@
+"""Several locations' series on one working scale, with holidays and the usual season removed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesens.components.holidays import holiday_columns
+from bayesens.components.weekly import year_angle
+from bayesens.storage import Saveable
+
+# Adding most of a typical value before the logarithm evens out the noise of low and high weeks.
+_OFFSET_SHARE = 0.7
+_LEVEL_HALF_LIFE = 156
+_HALF_LIFE = 8 * 52
+_NOISE_HALF_LIFE = 20
+_USUAL_ROUGHNESS = 0.15
+_HOLIDAY_SPREAD = 0.025
+_HARMONICS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Panel(Saveable, kind="components.pooled.panel"):
+    """Each location's offset and holiday effects, and the seasonal curve that all share."""
+
+    offsets: np.ndarray
+    holidays: np.ndarray
+    season: np.ndarray
+
+    @classmethod
+    def estimate(cls, days: np.ndarray, values: np.ndarray, holidays: bool) -> "Panel":
+        """Estimate these from values with a row for each location."""
+        known = ~np.isnan(values)
+        offsets = _OFFSET_SHARE * weighted_mean(values, decay(len(days), _LEVEL_HALF_LIFE))
+        points = np.log(values + offsets[:, None])
+        effects = _holiday_effects(days, points) * holidays
+        points = points - effects @ holiday_columns(days).T
+        points -= weighted_mean(points, np.ones(len(days)))[:, None]
+        weights = known.sum(axis=0) * recency(len(days))
+        shared = weighted_mean(points.T, np.ones(len(values)))
+        return cls(offsets, effects, ridge(_harmonics(days), np.nan_to_num(shared), weights, 0.01))
+
+    def usual(self, days: np.ndarray) -> np.ndarray:
+        """Give the seasonal curve."""
+        return _harmonics(days) @ self.season
+
+    def holiday(self, days: np.ndarray) -> np.ndarray:
+        """Give each location's holiday effect on each day."""
+        return self.holidays @ holiday_columns(days).T
+
+    def points(self, days: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Transform values, shaped (location, ..., week), and remove the holidays."""
+        between = tuple(range(1, values.ndim - 1))
+        offsets = np.expand_dims(self.offsets[:, None], between)
+        return np.log(values + offsets) - np.expand_dims(self.holiday(days), between)
+
+
+def decay(count: int, half_life: float) -> np.ndarray:
+    """Weigh consecutive weeks, the last with 1."""
+    return 0.5 ** (np.arange(count)[::-1] / half_life)
+
+
+def recency(count: int) -> np.ndarray:
+    """Weigh training weeks, since surveillance systems change."""
+    return decay(count, _HALF_LIFE)
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Average the known values of each row, or give NaN."""
+    total = ~np.isnan(values) @ weights
+    return np.nan_to_num(values) @ weights / np.where(total > 0, total, np.nan)
+
+
+def running_mean(values: np.ndarray, half_life: float, start: object, weight: float) -> np.ndarray:
+    """Average each row's known values so far, with decay, and shrink that toward a start."""
+    total, count = (
+        pd.DataFrame(part.T, dtype=float).ewm(halflife=half_life).sum().to_numpy().T
+        for part in (np.nan_to_num(values), ~np.isnan(values))
+    )
+    return (total + weight * np.asarray(start)) / (count + weight)
+
+
+def shared_movement(steps: np.ndarray) -> np.ndarray:
+    """Give the part of each week's change that the locations share; one alone shares none."""
+    median = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
+    return 0.85 * (1 - 1 / len(steps)) * median
+
+
+def running_noise(points: np.ndarray) -> np.ndarray:
+    """Measure how rough each location's series has lately been."""
+    steps = np.diff(points, prepend=np.nan)
+    roughness = np.abs(np.diff(steps - shared_movement(steps), prepend=np.nan))
+    return 0.01 + 0.7 * running_mean(roughness, _NOISE_HALF_LIFE, _USUAL_ROUGHNESS, 2)
+
+
+def ridge(
+    design: np.ndarray, response: np.ndarray, weights: np.ndarray, penalty: float | np.ndarray
+) -> np.ndarray:
+    """Solve a weighted least-squares problem with a penalty on each coefficient."""
+    weighted = design.T * weights
+    return np.linalg.solve(weighted @ design + penalty * np.eye(len(weighted)), weighted @ response)
+
+
+def _harmonics(days: np.ndarray) -> np.ndarray:
+    angles = year_angle(days)[:, None] * np.arange(1, _HARMONICS + 1)
+    return np.column_stack([np.ones(len(days)), np.sin(angles), np.cos(angles)])
+
+
+def _holiday_effects(days: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Fit second differences, which remove a smooth epidemic; shrink each place to the rest."""
+    design, bends = np.diff(holiday_columns(days), 2, axis=0), np.diff(points, 2)
+    weights = ~np.isnan(bends) * (recency(len(days)) / running_noise(points) ** 2)[:, 1:-1]
+    bends = np.nan_to_num(bends)
+    shared = ridge(np.tile(design, (len(points), 1)), bends.ravel(), weights.ravel(), 1)
+    own = [
+        ridge(design, bend - design @ shared, weight, _HOLIDAY_SPREAD**-2)
+        for bend, weight in zip(bends, weights, strict=True)
+    ]
+    return shared + np.array(own)

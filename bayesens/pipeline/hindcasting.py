@@ -1,0 +1,172 @@
+"""Forecast past seasons out of sample, and score the forecasts."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayesens.atomic import StrPath
+from bayesens.errors import BayesensError, listing, warn
+from bayesens.forecasts.bins import Binned
+from bayesens.forecasts.score_table import score_table
+from bayesens.forecasts.submission import Submission
+from bayesens.forecasts.truths import Truths, observed_truths
+from bayesens.io.flusight_truth import read_true_bins
+from bayesens.io.tables import Source
+from bayesens.io.writing import write_table
+from bayesens.pipeline.planning import choose_seasons, hindcast_tasks
+from bayesens.pipeline.record import make_record, write_record
+from bayesens.pipeline.running import Runner, report
+from bayesens.pipeline.spec import Spec
+from bayesens.pipeline.spec_files import as_spec
+from bayesens.pipeline.surveillance import Surveillance
+from bayesens.pipeline.tasks import HindcastTask, Outcome
+
+SCORES, RECORD = "scores.csv", "hindcast.json"
+
+
+def hindcast(
+    spec: Spec | StrPath,
+    data: Source,
+    *,
+    baselines: Source | None = None,
+    revisions: Source | None = None,
+    truth: Source | None = None,
+    holdout: str | None = None,
+    seasons: str | int | Iterable[int | str] | None = None,
+    locations: str | Iterable[str] | None = None,
+    out: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Forecast every week of past seasons with fits that never saw those seasons.
+
+    Parameters
+    ----------
+    spec : Spec, str or path
+        A spec, or what :func:`read_spec` takes.
+    data : str, path or DataFrame
+        The series, as :func:`read_series` takes it.
+    baselines : str, path or DataFrame, optional
+        Onset baselines. Where there is none, onset is left out.
+    revisions : str, path or DataFrame, optional
+        Each week's value by issue. With these, a forecast sees the data as it stood that week.
+    truth : str, path or DataFrame, optional
+        True bins to score against, in place of the series' own values.
+    holdout : {"loso", "prospective"}, optional
+        Whether fits see all other seasons or only earlier ones. The default is the spec's.
+    seasons : str, int or iterable, optional
+        Such as ``"2010:2016"`` or ``range(2010, 2017)``. By default all finished seasons are
+        forecast, except, in a prospective hindcast, the first four.
+    locations : str or iterable of str, optional
+        The locations to forecast. Pooled components still learn from all.
+    out : str or path, optional
+        A directory for ``scores.csv``, a record of the run and each finished piece of work. A
+        second run there does only what is missing or has changed.
+    workers : int, optional
+        How many processes to use; by default, one for each core. Results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler to use instead.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        The table that a stack takes: a row for each season, location, target and week. Each
+        component has its multi-bin log score, ``_single`` and ``_uncertainty``, or NaN where it
+        failed. ``wili`` is the forecast week's value as it was then known.
+    """
+    spec = with_holdout(as_spec(spec), holdout)
+    surveillance = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
+    truths = None if truth is None else read_true_bins(truth, spec.contest)
+    years, places = choose_seasons(spec, surveillance, seasons), surveillance.choose(locations)
+    runner = Runner(None if out is None else Path(out).expanduser(), workers, scheduler, progress)
+    return run_hindcast(spec, surveillance, years, places, runner, truths)
+
+
+def with_holdout(spec: Spec, holdout: str | None) -> Spec:
+    """Let a caller's choice of holdout override the spec's."""
+    return spec if holdout is None else dataclasses.replace(spec, holdout=holdout)
+
+
+def run_hindcast(
+    spec: Spec,
+    data: Surveillance,
+    seasons: list[int],
+    locations: list[str],
+    runner: Runner,
+    truths: Truths | None = None,
+) -> pd.DataFrame:
+    """Hindcast inputs that have been checked, and write the scores and the record."""
+    _note_gaps(data, seasons, locations)
+    with threadpool_limits(1):
+        tasks = [task for year in seasons for task in hindcast_tasks(spec, data, year, locations)]
+    if not tasks:
+        raise BayesensError("the series has no values for those locations in those seasons")
+    if runner.directory is not None:
+        # If this run is cut short, an earlier one's scores must not pass for its own.
+        for name in (SCORES, RECORD):
+            (runner.directory / name).unlink(missing_ok=True)
+    outcomes = runner.run(tasks, "hindcast")
+    failures = report([task.name for task in tasks], outcomes)
+
+    observed = observed_truths(spec.contest, data.series_rows(), data.baseline_rows())
+    forecasts = {name: _submissions(name, tasks, outcomes) for name in spec.components}
+    scores = score_table(forecasts, truths or observed, observed)
+    scores.insert(scores.columns.get_loc("in_window") + 1, "wili", _latest_values(data, scores))
+    if runner.directory is not None:
+        write_table(scores, runner.directory / SCORES)
+        facts: dict[str, Any] = {
+            "seasons": [data.calendar.season_name(season) for season in seasons],
+            "locations": locations,
+            "truth": "the series" if truths is None else "given bins",
+            "failures": failures,
+        }
+        write_record(make_record(spec, data, **facts), runner.directory / RECORD)
+    return scores
+
+
+def _note_gaps(data: Surveillance, seasons: list[int], locations: list[str]) -> None:
+    name = data.calendar.season_name
+    pairs = [(location, season) for location in locations for season in seasons]
+    lacking = [season for location, season in pairs if season not in data.baselines[location]]
+    if len(lacking) == len(pairs):
+        warn("onset is left out, since there are no baselines for these locations and seasons")
+    elif lacking:
+        listed = listing(map(name, sorted(set(lacking))), 4)
+        warn(f"onset is left out where there is no baseline, in {listed}")
+    counts = data.final.groupby(data.calendar.season(data.final.index.to_numpy())).count()
+    empty = [f"{place}, {name(year)}" for place, year in pairs if not counts.loc[year, place]]
+    if empty:
+        warn(f"left out seasons that have no values: {listing(empty, 3)}")
+
+
+def _submissions(
+    name: str, tasks: list[HindcastTask], outcomes: list[Outcome]
+) -> Iterator[Submission]:
+    for task, outcome in zip(tasks, outcomes, strict=True):
+        if task.name != name or not outcome.content:
+            continue
+        contest = task.request.contest
+        season = contest.calendar.season(task.views[0].week)
+        for row, view in enumerate(task.views):
+            distributions = {
+                (location, target): Binned(contest.bins(target, season), rows[row])
+                for location, targets in outcome.content.items()
+                for target, rows in targets.items()
+                if not np.isnan(rows[row, 0])
+            }
+            yield Submission(distributions, view.week, contest)
+
+
+def _latest_values(data: Surveillance, scores: pd.DataFrame) -> np.ndarray:
+    weeks = data.calendar.week(scores["year"], scores["epiweek"])
+    distinct, rows = np.unique(weeks, return_inverse=True)
+    latest = np.array([data.latest(week) for week in distinct])
+    return latest[rows, data.final.columns.get_indexer(scores["location"])]

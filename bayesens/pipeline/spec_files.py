@@ -1,0 +1,104 @@
+"""Find and read the TOML files that specify ensembles."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bayesens.atomic import StrPath
+from bayesens.components.base import Component
+from bayesens.components.climatology.model import Climatology
+from bayesens.components.kcde.model import KCDE
+from bayesens.components.pooled.model import PooledRegression
+from bayesens.components.sarima.model import SARIMA
+from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.forecasts.contest import Contest
+from bayesens.io import files
+from bayesens.pipeline.spec import Spec, construct
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_BUILT_IN = (Climatology, KCDE, SARIMA, PooledRegression)
+
+
+def read_spec(spec: StrPath) -> Spec:
+    """Read an ensemble's specification.
+
+    Parameters
+    ----------
+    spec : str or path
+        ``"kot-stable"``, ``"kot-dev"``, ``"dengue"``, or a TOML file. A file can name a component
+        of your own by its class, once that has been defined or imported; it never imports one.
+
+    Returns
+    -------
+    Spec
+    """
+    path = _locate(spec)
+    text = files.decode(files.read_bytes(path), str(path))
+    with _naming(path):
+        try:
+            table = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise BayesensError(f"is not valid TOML: {error}") from None
+        with _naming("[contest]"):
+            contest = construct(Contest, _table(table.get("contest", {})))
+        with _naming("[components]"):
+            listed = _table(table.get("components", {}))
+        components = {}
+        for name, options in listed.items():
+            with _naming(f"[components.{name}]"):
+                components[name] = _component(dict(_table(options)))
+        built = {"contest": contest, "components": components}
+        return construct(Spec, {"name": path.stem, **table, **built})
+
+
+def as_spec(spec: Spec | StrPath) -> Spec:
+    """Take a spec, its name or its file."""
+    return spec if isinstance(spec, Spec) else read_spec(spec)
+
+
+def _locate(spec: StrPath) -> Path:
+    # A wheel carries the specs inside the package; a checkout has them beside it.
+    folder = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
+    shipped = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if isinstance(spec, str) and spec in shipped:
+        return shipped[spec]
+    path = Path(spec).expanduser()
+    if not path.is_file():
+        hint = suggestion(path.stem, shipped)
+        raise BayesensError(f"{spec}: is neither a file nor the name of a spec; {hint}")
+    return path
+
+
+def _component(options: dict[str, Any]) -> Any:
+    models = {kind.__name__: kind for kind in (*_subclasses(Component), *_BUILT_IN)}
+    if "model" not in options:
+        raise BayesensError(f"needs a model, one of {listing(models)}")
+    model = str(options.pop("model"))
+    if model not in models:
+        raise BayesensError(
+            f"unknown model {model!r} (for one of your own, give its file with --plugin, or "
+            f"import it in Python); {suggestion(model, models)}"
+        )
+    return construct(models[model], options)
+
+
+def _subclasses(kind: type) -> Iterator[type]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _subclasses(child)
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise BayesensError(f"must be a table, not {value!r}")
+    return value
+
+
+@contextmanager
+def _naming(place: object) -> Iterator[None]:
+    try:
+        yield
+    except BayesensError as error:
+        raise BayesensError(f"{place}: {error}") from None

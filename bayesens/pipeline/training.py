@@ -1,0 +1,127 @@
+"""Train an ensemble: a hindcast, the stack fitted to its scores, and the final component fits."""
+
+import dataclasses
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from bayesens.atomic import StrPath
+from bayesens.errors import BayesensError, import_extra
+from bayesens.io.tables import Source
+from bayesens.pipeline.ensemble import ENSEMBLE_FILE, Ensemble, Member
+from bayesens.pipeline.hindcasting import run_hindcast, with_holdout
+from bayesens.pipeline.nowcast import revision_pattern
+from bayesens.pipeline.planning import choose_seasons, fit_tasks
+from bayesens.pipeline.record import make_record, write_record
+from bayesens.pipeline.running import Runner, report
+from bayesens.pipeline.spec import Spec
+from bayesens.pipeline.spec_files import as_spec
+from bayesens.pipeline.surveillance import Surveillance
+
+_STACK_FILE, _RECORD = "stack.fit", "train.json"
+
+
+def train(
+    spec: Spec | StrPath,
+    data: Source,
+    *,
+    baselines: Source | None = None,
+    revisions: Source | None = None,
+    holdout: str | None = None,
+    seasons: str | int | Iterable[int | str] | None = None,
+    locations: str | Iterable[str] | None = None,
+    out: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Ensemble:
+    """Hindcast, fit the stack to the scores, and fit each component to the whole series.
+
+    Parameters
+    ----------
+    spec, data, baselines, revisions, holdout, locations, workers, scheduler, progress
+        As in :func:`hindcast`.
+    seasons : str, int or iterable, optional
+        The seasons whose hindcasts the stack learns from. The final fits use all the data.
+    out : str or path, optional
+        The directory to write, which :func:`forecast` takes. Work that an earlier hindcast or
+        training left there is used again where its inputs are unchanged.
+
+    Returns
+    -------
+    Ensemble
+    """
+    spec = with_holdout(as_spec(spec), holdout)
+    if spec.stack.get("method") == "boost":
+        import_extra("xgboost", "boost", f"the boosted stack of {spec.name}")
+    known = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
+    if spec.frozen:
+        known = _before_this_season(spec, known)
+    years, places = choose_seasons(spec, known, seasons), known.choose(locations)
+    runner = Runner(None if out is None else Path(out).expanduser(), workers, scheduler, progress)
+    members, failures = _final_fits(spec, known, places, runner)
+    stack = spec.make_stack().fit(run_hindcast(spec, known, years, places, runner))
+
+    calendar = known.calendar
+    record = make_record(
+        spec,
+        known,
+        last_week=calendar.week_name(known.last_week),
+        seasons=[calendar.season_name(year) for year in years],
+        locations=places,
+        onset=any(year in known.baselines[place] for place in places for year in years),
+        failures=failures,
+    )
+    ensemble = Ensemble(stack, record, members, _usual_errors(known))
+    if runner.directory is not None:
+        ensemble.save(runner.directory / ENSEMBLE_FILE)
+        stack.save(runner.directory / _STACK_FILE)
+        write_record(record, runner.directory / _RECORD)
+    return ensemble
+
+
+def _before_this_season(spec: Spec, data: Surveillance) -> Surveillance:
+    season = data.calendar.season(data.last_week)
+    if data.last_week >= spec.contest.weeks(season)[-1]:
+        return data
+    final = data.final.loc[: data.calendar.season_start(season) - 1]
+    if final.empty:
+        raise BayesensError("the series has no finished season to learn from")
+    reports = data.revisions
+    reports = None if reports is None else reports[reports["week"] <= final.index[-1]]
+    return dataclasses.replace(data, final=final, revisions=reports)
+
+
+def _final_fits(
+    spec: Spec, data: Surveillance, locations: list[str], runner: Runner
+) -> tuple[list[Member], list[str]]:
+    table = data.without(data.final, spec.exclude_seasons)
+    season = data.calendar.season(data.last_week)
+    # A forecast may come from a season's first week, in a year that has a week 53.
+    longest = int(spec.contest.weeks(season)[-1] - data.calendar.season_start(season)) + 1
+    plans = list(fit_tasks(spec, data, table, locations, longest))
+    outcomes = runner.run([task for task, _ in plans], "final fits")
+    failures = report([task.name for task, _ in plans], outcomes)
+    members = [
+        Member(task.name, tuple(served), outcome.content)
+        for (task, served), outcome in zip(plans, outcomes, strict=True)
+        if outcome.content is not None
+    ]
+    for member in members if runner.directory is not None else ():
+        if member.fit._kind is None:
+            kind = type(member.fit).__name__
+            raise BayesensError(
+                f"the fit of {member.name} cannot be saved: make it a dataclass with a name for "
+                f'the file, as in class {kind}(ComponentFit, kind="my-fit")'
+            )
+    return members, failures
+
+
+def _usual_errors(data: Surveillance) -> dict[str, np.ndarray]:
+    """Give the size of the latest revisions, bias included, for forecasts that are given none."""
+    if data.revisions is None or data.revisions.empty:
+        return {}
+    week = min(data.last_week, int(data.revisions["issue"].max()))
+    errors = np.hypot(*revision_pattern(data.as_of(week), data.revisions))
+    return dict(zip(data.final.columns, errors, strict=True))

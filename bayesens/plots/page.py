@@ -1,0 +1,177 @@
+"""The one-page picture of a week's forecasts and weights."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bayesens.forecasts.bins import Binned
+from bayesens.forecasts.contest import ONSET, PEAK_WEEK, horizon_of, weekly_target
+from bayesens.forecasts.submission import Submission
+from bayesens.plots.style import COLOURS, literal
+
+MOST_LOCATIONS = 12
+
+_PAST_SEASONS = 5
+_INK, _FAINT, _FORECAST, _ONSET = "#222222", "#D5D5D5", "#3B4A8C", "#C2452D"
+_BANDS = ((0.9, 0.22), (0.5, 0.5))
+_WIDTH, _ROW, _TOP, _BOTTOM = 10.0, 1.12, 1.0, 0.75
+
+
+def plot_page(
+    submission: Submission,
+    weights: pd.DataFrame,
+    history: pd.DataFrame,
+    baselines: Mapping[str, float],
+    title: str,
+) -> Figure:
+    """Draw a row for each location. ``history`` has week numbers as its index."""
+    everywhere = list(weights["location"].unique())
+    locations, contest = everywhere[:MOST_LOCATIONS], submission.contest
+    height = _TOP + _BOTTOM + max(_ROW * len(locations), 2.4)
+    # Fixed margins: a layout engine would take longer over these axes than the forecasts do.
+    figure = Figure(figsize=(_WIDTH, height))
+    margins = {"top": 1 - _TOP / height, "bottom": _BOTTOM / height, "left": 0.075, "right": 0.985}
+    grid = figure.subplots(
+        len(locations),
+        4,
+        squeeze=False,
+        width_ratios=(3, 2.2, 1.6, 2),
+        gridspec_kw={"hspace": 0.38, "wspace": 0.17, **margins},
+    )
+    for location, (course, timing, peak, shares) in zip(locations, grid, strict=True):
+        own = {
+            t: binned
+            for (place, t), binned in submission.distributions.items()
+            if place == location
+        }
+        _course(course, submission, own, history[location], baselines.get(location))
+        _timing(timing, own)
+        _peak_height(peak, own[contest.peak_target])
+        _shares(shares, weights[weights["location"] == location], contest.peak_target)
+        course.set_ylabel(literal(location[:18]), fontsize=8, fontweight="bold")
+    for ax in grid.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=6.5, length=2, pad=1.5)
+    headings = (
+        f"Season so far and weeks ahead ({contest.unit})",
+        "Timing",
+        "Peak height",
+        "Weights",
+    )
+    week_kind = "week of the year" if contest.week_labels == "year" else "week of the season"
+    labels = (week_kind, week_kind, contest.unit, "target")
+    for top, bottom, heading, label in zip(grid[0], grid[-1], headings, labels, strict=True):
+        top.set_title(literal(heading), fontsize=9, loc="left")
+        bottom.set_xlabel(literal(label), fontsize=7.5)
+
+    week = contest.calendar.week_name(history.index[-1])
+    shown = f" (the first {len(locations)} of {len(everywhere)} locations)"
+    heading = f"{title}: forecasts from week {week}{shown * (everywhere != locations)}"
+    figure.text(0.075, 1 - 0.33 / height, literal(heading), fontsize=13, fontweight="bold")
+    _legends(figure, list(weights.columns[2:]), bool(baselines), height)
+    return figure
+
+
+def _course(
+    ax: Axes,
+    submission: Submission,
+    own: dict[str, Binned],
+    past: pd.Series,
+    baseline: float | None,
+) -> None:
+    contest, now = submission.contest, past.index[-1]
+    calendar, season = contest.calendar, contest.calendar.season(now)
+    targets, horizons = contest.weeks(season), np.array(sorted(contest.horizons))
+    weeks = np.arange(
+        min(targets[0], now - 4), max(targets[-1], now + max(horizons, default=0)) + 1
+    )
+    for back in range(1, _PAST_SEASONS + 1):
+        shift = calendar.season_start(season) - calendar.season_start(season - back)
+        ax.plot(weeks, past.reindex(weeks - shift), color=_FAINT, linewidth=0.7)
+    if baseline is not None:
+        ax.axhline(baseline, color=_ONSET, linewidth=0.7, linestyle="--")
+    ahead = [own[weekly_target(horizon)] for horizon in horizons]
+    for share, alpha in _BANDS:
+        low, high = ([_quantile(b, (1 + side * share) / 2) for b in ahead] for side in (-1, 1))
+        ax.fill_between(now + horizons, low, high, color=_FORECAST, alpha=alpha, lw=0, zorder=3)
+    ax.plot(now + horizons, [_quantile(b, 0.5) for b in ahead], color=_FORECAST, lw=1, zorder=4)
+    ax.plot(weeks, past.reindex(weeks), ".-", color=_INK, linewidth=1, markersize=2.5, zorder=5)
+    by_year = contest.week_labels == "year"
+    numbers = calendar.year_week(weeks)[1] if by_year else calendar.season_week(weeks)
+    _label_weeks(ax, weeks, numbers)
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_locator(MaxNLocator(3))
+
+
+def _timing(ax: Axes, own: dict[str, Binned]) -> None:
+    numbers = np.array(own[PEAK_WEEK].bins.starts)
+    edges = np.arange(len(numbers) + 1) - 0.5
+    ax.stairs(own[PEAK_WEEK].probabilities, edges, fill=True, color=_FORECAST, alpha=0.6)
+    if ONSET in own:
+        *weekly, none = own[ONSET].probabilities
+        ax.stairs(weekly, edges, color=_ONSET, linewidth=1)
+        note = f"no onset {none:.0%}"
+        ax.text(
+            1, 1, note, color=_ONSET, fontsize=6.5, ha="right", va="top", transform=ax.transAxes
+        )
+    _label_weeks(ax, np.arange(len(numbers)), numbers)
+    ax.yaxis.set_major_locator(MaxNLocator(3))
+
+
+def _peak_height(ax: Axes, binned: Binned) -> None:
+    edges = _edges(binned)
+    ax.stairs(binned.probabilities, edges, fill=True, color=_FORECAST, alpha=0.6)
+    ax.set_xlim(edges[0], edges[-1])
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.yaxis.set_major_locator(MaxNLocator(2))
+
+
+def _shares(ax: Axes, weights: pd.DataFrame, peak_target: str) -> None:
+    short = {ONSET: "onset", PEAK_WEEK: "peak\nweek", peak_target: "peak\nheight"}
+    names = [short.get(target, f"+{horizon_of(target)}") for target in weights["target"]]
+    below = np.zeros(len(weights))
+    for number, (_, share) in enumerate(weights.iloc[:, 2:].items()):
+        ax.bar(range(len(names)), share, bottom=below, color=COLOURS[number % len(COLOURS)])
+        below += share.to_numpy()
+    ax.set_xticks(range(len(names)), names, linespacing=0.85)
+    ax.set(ylim=(0, 1), yticks=(0, 1))
+
+
+def _legends(figure: Figure, components: list[str], has_onset: bool, height: float) -> None:
+    keys = [
+        Line2D([], [], color=_INK, marker=".", label="reported"),
+        Line2D([], [], color=_FAINT, label="earlier seasons"),
+        Patch(color=_FORECAST, alpha=0.5, label="forecast (50% and 90%); chance of the peak"),
+        *[Line2D([], [], color=_ONSET, label="baseline; chance of onset")] * has_onset,
+    ]
+    shares = [
+        Patch(color=COLOURS[number % len(COLOURS)], label=literal(name))
+        for number, name in enumerate(components)
+    ]
+    style = {"frameon": False, "fontsize": 7.5, "ncols": 8, "borderaxespad": 0, "borderpad": 0}
+    figure.legend(
+        handles=keys, loc="upper left", bbox_to_anchor=(0.075, 1 - 0.47 / height), **style
+    )
+    figure.legend(handles=shares, loc="lower right", bbox_to_anchor=(0.985, 0.1 / height), **style)
+
+
+def _label_weeks(ax: Axes, positions: np.ndarray, numbers: np.ndarray) -> None:
+    marked = numbers % (5 if len(numbers) < 45 else 10) == 0
+    ax.set_xticks(positions[marked], [f"{number:g}" for number in numbers[marked]])
+    ax.set_xlim(positions[0] - 0.5, positions[-1] + 0.5)
+
+
+def _edges(binned: Binned) -> np.ndarray:
+    """Give the bins' edges, with the open last bin drawn as wide as the others."""
+    starts = np.array(binned.bins.starts)
+    return np.append(starts, 2 * starts[-1] - starts[-2])
+
+
+def _quantile(binned: Binned, level: float) -> float:
+    return float(np.interp(level, np.append(0, binned.probabilities.cumsum()), _edges(binned)))
