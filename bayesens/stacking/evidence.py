@@ -12,9 +12,9 @@ TIME_COLUMN = "season_week"
 FEWEST_SEASONS = 4
 _BLOCKS_OF_TIME = 8
 
-# Blocks of one season cannot show how seasons differ. With too few seasons to measure that, each
-# is assumed to shift the latent values with this standard deviation.
-ASSUMED_SEASON_SPREAD = 2.0
+# Blocks of one season cannot show how seasons differ, so a variance between seasons is assumed.
+# It falls with the square of their number, as the blocks come to span more of them.
+ONE_SEASON_CAUTION = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Evidence:
         The units' names.
     description : str
         What the units are, for the summary of a fit.
-    unseen_variance : float
-        The assumed variance of the training seasons' mean shift, where it cannot be measured.
+    caution : float
+        The variance in the latent values that is assumed because it cannot be measured.
     """
 
     units: np.ndarray | None
     labels: tuple[str, ...]
     description: str
-    unseen_variance: float = 0.0
+    caution: float = 0.0
 
 
 def evidence_of(frame: pd.DataFrame, season: str | None) -> Evidence:
@@ -63,7 +63,9 @@ def evidence_of(frame: pd.DataFrame, season: str | None) -> Evidence:
         f"only {len(seasons)} season{'s' * (len(seasons) > 1)}: "
         f"{len(labels)} blocks of time by {order}, and a cautious prior"
     )
-    return Evidence(units, tuple(labels), description, ASSUMED_SEASON_SPREAD**2 / len(seasons))
+    # A season that has only just begun counts for little.
+    effective_seasons = 1 / float(np.sum((np.bincount(codes) / len(codes)) ** 2))
+    return Evidence(units, tuple(labels), description, ONE_SEASON_CAUTION / effective_seasons**2)
 
 
 def unit_deviations(gradients: np.ndarray, units: np.ndarray) -> np.ndarray:

@@ -121,14 +121,8 @@ class MixtureLikelihood:
         latent = self._latent(point)
         return sum(float(np.log(self._mix(latent, chunk)[2]).sum()) for chunk in self._chunks)
 
-    def derivatives(
-        self, point: np.ndarray, *, outer_product: bool = False
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """Give the value, gradient and Hessian.
-
-        With ``outer_product`` the last is replaced by minus the sum of the outer products of the
-        rows' gradients, which has the same expectation and is never indefinite.
-        """
+    def derivatives(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Give the value, gradient and Hessian."""
         latent = self._latent(point)
         # Each row's Hessian sums to zero along both axes, so the last component adds nothing new.
         left, right = upper_pairs(len(self.contrast) - 1)
@@ -141,13 +135,10 @@ class MixtureLikelihood:
             responsibilities = joint / mixed
             expected = weights * chunk.counts
             residual = residuals[:, chunk.cells] = chunk.gather(responsibilities) - expected
-            if outer_product:
-                curvature = -chunk.gather(_pair_products(responsibilities - chunk.spread(weights)))
-            else:
-                curvature = _pair_products(weights)
-                curvature *= chunk.counts
-                curvature -= chunk.gather(_pair_products(responsibilities))
-                curvature[left == right] += residual[:-1]
+            curvature = _pair_products(weights)
+            curvature *= chunk.counts
+            curvature -= chunk.gather(_pair_products(responsibilities))
+            curvature[left == right] += residual[:-1]
             grams.add(chunk.cells, curvature)
         gradient = self.design.transposed_times(residuals.T) @ self.contrast
         return value, gradient.ravel(), self._assemble(grams.result())

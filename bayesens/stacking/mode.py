@@ -83,7 +83,7 @@ def find_mode(
         search.climb(_ROUND_TOL)
         search.update(1.0)
     optimum = search.climb(tol)
-    precision = search.precision(search.information()[1])
+    precision = search.precision()
     explained = 1 - np.diag(_inverse(precision))
     return Mode(
         blocks,
@@ -125,6 +125,9 @@ class _Search:
         self.powers = np.ones(len(blocks))
         self.scales = np.array([block.fixed_scale(1.0) for block in blocks])
         self.coefficients = np.zeros(likelihood.size)
+        self.gradient = np.zeros(likelihood.size)
+        self.information = np.zeros((likelihood.size, likelihood.size))
+        self.unseen: float | None = None
         self.iterations = 0
 
     def spread(self) -> np.ndarray:
@@ -134,41 +137,42 @@ class _Search:
 
     def climb(self, tol: float) -> Optimum:
         spread = self.spread()
-        start = np.divide(self.coefficients, spread, out=np.zeros_like(spread), where=spread > 0)
+        inverse = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+        start = self.coefficients * inverse
         optimum = self.solver(PenalisedLikelihood(self.likelihood, spread), start, tol=tol)
         self.coefficients = spread * optimum.point
         self.iterations += optimum.iterations
+        # The mixture's log-likelihood is not concave, and curving upward is no information.
+        values, vectors = np.linalg.eigh(-optimum.hessian)
+        vectors = vectors * np.sqrt(np.maximum(values - 1, 0)) * inverse[:, None]
+        self.information = vectors @ vectors.T
+        self.gradient = (optimum.gradient + optimum.point) * inverse
         return optimum
 
-    def information(self) -> tuple[np.ndarray, np.ndarray]:
-        _, gradient, curvature = self.likelihood.derivatives(self.coefficients, outer_product=True)
-        return gradient, -curvature
-
-    def precision(self, information: np.ndarray) -> np.ndarray:
+    def precision(self) -> np.ndarray:
         spread = self.spread()
-        return information * spread * spread[:, None] + np.eye(len(spread))
+        return self.information * spread * spread[:, None] + np.eye(len(spread))
 
     def update(self, step: float) -> float:
         """Re-estimate the powers, then each learned scale; give the largest change in the logs."""
-        gradient, information = self.information()
         before = np.append(self.powers, self.scales[self.learned])
         if self.evidence.units is not None:
-            calibrated = self.calibrated_powers(self.evidence.units, information)
+            calibrated = self.calibrated_powers(self.evidence.units)
             self.powers *= (calibrated / self.powers) ** step
         for number in np.flatnonzero(~self.learned):
             self.scales[number] = self.blocks[number].fixed_scale(self.powers[number])
-        pull = gradient + information @ self.coefficients
+        pull = self.gradient + self.information @ self.coefficients
         for number in np.flatnonzero(self.learned):
-            self.scales[number] *= self.scale_ratio(int(number), pull, information) ** step
+            self.scales[number] *= self.scale_ratio(int(number), pull) ** step
         after = np.append(self.powers, self.scales[self.learned])
         return float(np.abs(np.log(after / before)).max())
 
-    def calibrated_powers(self, units: np.ndarray, information: np.ndarray) -> np.ndarray:
-        """Compare the variance that independent rows imply with the one that the units show.
+    def calibrated_powers(self, units: np.ndarray) -> np.ndarray:
+        """Compare the variance that the likelihood implies with the one that the units show.
 
         Both are of the fitted latent values, summed over rows in the likelihood's own metric.
         """
-        precision = self.precision(information)
+        precision = self.precision()
         metric, covariance = precision - np.eye(len(precision)), _inverse(precision)
         gradients = self.likelihood.unit_gradients(self.coefficients, units)
         influence = (unit_deviations(gradients, units) * self.spread()) @ covariance
@@ -182,13 +186,15 @@ class _Search:
             implied[:], shown[:] = implied.sum(), shown.sum()
         inflation = np.divide(shown, implied, out=np.ones_like(shown), where=implied > 1e-14)
         inflation = np.maximum(inflation, 1.0)
-        unseen = self.evidence.unseen_variance * np.diag(information)[self.spans[0]].mean()
+        caution = self.evidence.caution
+        if self.unseen is None:
+            # Summed over contrasts, since the more components, the likelier one led by luck. It
+            # is set once: shrinking towards equal weights raises it, and would feed on itself.
+            self.unseen = caution * float(np.diag(self.information)[self.spans[0]].sum())
         # Learned terms have a cautious prior already, and only their evidence is discounted.
-        return 1 / np.where(
-            self.learned, inflation * (1 + self.evidence.unseen_variance), inflation + unseen
-        )
+        return 1 / np.where(self.learned, inflation * (1 + caution), inflation + self.unseen)
 
-    def scale_ratio(self, number: int, pull: np.ndarray, information: np.ndarray) -> float:
+    def scale_ratio(self, number: int, pull: np.ndarray) -> float:
         """Average over a block's plausible scales, and give the result relative to the present.
 
         The likelihood is taken as quadratic and the other blocks are integrated out, so that in
@@ -196,7 +202,7 @@ class _Search:
         returned has the posterior mean of their degrees of freedom.
         """
         span = self.spans[number]
-        covariance = _inverse(self.precision(information))
+        covariance = _inverse(self.precision())
         variances, directions = np.linalg.eigh(covariance[span, span])
         variances = np.clip(variances, 1e-14, 1)
         signal = directions.T @ (covariance[span] @ (self.spread() * pull)) / variances
