@@ -10,7 +10,9 @@ from bayesens.components.kcde.cells import cell_sums
 from bayesens.components.kcde.points import point_sums
 from bayesens.components.secant import Evaluation, maximise_by_secants
 
-_TOLERANCE = 0.005
+# Of the total log score, whose sampling noise is a hundred times larger.
+_TOLERANCE = 0.03
+_LEAST_CURVATURE = 10.0
 _WALL_STIFFNESS = 5.0
 _WIDEST, _STEEPEST = 30.0, 20.0
 _CONCENTRATIONS = (0.01, 2000.0)
@@ -128,7 +130,7 @@ class CrossValidation:
         _, joint, marginal = self._terms(parameters, point_sums)
         gradients = joint - marginal
         gradients -= gradients.mean(axis=0)
-        return gradients.T @ gradients + np.eye(len(parameters))
+        return gradients.T @ gradients + _LEAST_CURVATURE * np.eye(len(parameters))
 
     def _chain(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the matrix that mixes independent residuals into variables, and their variances."""

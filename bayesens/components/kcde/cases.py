@@ -1,6 +1,5 @@
 """The arrays that KCDE works on: cases, and the kernel that is laid over each."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,11 +47,6 @@ class Cases:
         """Keep some variables."""
         points, lower, upper = (array[:, chosen] for array in (self.points, self.lower, self.upper))
         return replace(self, points=points, lower=lower, upper=upper)
-
-    def blocks(self) -> Iterator[slice]:
-        """Split the rows into runs that can be paired with all cases at once."""
-        size = max(PAIRS_IN_BLOCK // len(self), 8)
-        return (slice(start, start + size) for start in range(0, len(self), size))
 
 
 @dataclass(frozen=True, eq=False)

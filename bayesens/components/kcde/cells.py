@@ -11,10 +11,16 @@ from bayesens.components.kcde.cases import (
     KernelSums,
     softmax_in_place,
 )
-from bayesens.components.kcde.masses import ProductMasses, QuadratureMasses, halves
+from bayesens.components.kcde.masses import (
+    PiecewiseMasses,
+    ProductMasses,
+    QuadratureMasses,
+    correlated_masses,
+    halves,
+)
 from bayesens.components.kcde.quadrature import cut_cells, nodes_needed, within_budget
 
-Masses = ProductMasses | QuadratureMasses
+Masses = ProductMasses | QuadratureMasses | PiecewiseMasses
 
 
 def cell_sums(cases: Cases, kernel: Kernel, gap: int) -> KernelSums:
@@ -60,8 +66,8 @@ def cell_masses(
         size = int(np.clip(4 * PAIRS_IN_BLOCK // numbers_a_cell, 1, most_rows))
         alike = np.flatnonzero(pattern_of_case == number)
         for rows, distinct, places in _blocks(alike, cell_of_case, most_rows, size):
-            bounds = cut[distinct], cells.upper[distinct], cells.points[distinct]
-            yield rows, places, QuadratureMasses(*bounds, orders, centres, covariance)
+            piece = cut[distinct], cells.upper[distinct], orders
+            yield rows, places, correlated_masses(piece, centres, covariance)
 
 
 def is_accurate(cases: Cases, kernel: Kernel) -> bool:

@@ -56,7 +56,7 @@ class HorizonFit(Saveable, kind="components.kcde-horizon"):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
-    """The result of :meth:`KCDE.fit`. It keeps the training weeks: they are the kernels' centres."""
+    """The result of :meth:`KCDE.fit`. It keeps the training weeks, as the kernels' centres."""
 
     _variables: Variables
     _weekly: Weekly

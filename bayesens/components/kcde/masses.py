@@ -1,9 +1,12 @@
 """The probability that normal kernels give to cells, and the moments that its gradient needs.
 
-Both classes hold ``log_mass``, with a row for each cell and a column for each kernel. Given a
+Each class holds ``log_mass``, with a row for each cell and a column for each kernel. Given a
 weight for each such pair, ``moments`` sums the mean displacement from the kernel's centre within
 the cell, and the mean of its outer product.
 """
+
+from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -12,8 +15,11 @@ from bayesens.components.kcde.quadrature import product_rule
 from bayesens.components.mixture import log_normal_mass
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-# Only nodes far down zero's unbounded cell, where no kernel has mass, reach this.
+# With a larger exponent, the factors of a product grid could overflow.
 _LARGEST_COUPLING = 250.0
+
+# The lower and upper ends of some cells, and the number of nodes on each side.
+Piece = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class ProductMasses:
@@ -59,12 +65,11 @@ class QuadratureMasses:
         self,
         lower: np.ndarray,
         upper: np.ndarray,
-        anchors: np.ndarray,
         orders: np.ndarray,
         centres: np.ndarray,
         covariance: np.ndarray,
     ) -> None:
-        precision = np.linalg.inv(covariance)
+        precision, anchors = np.linalg.inv(covariance), (lower + upper) / 2
         self._apart = anchors[:, :, None] - centres.T
         pull = precision @ self._apart
         self.log_mass = -0.5 * np.einsum("ikj,ikj->ij", self._apart, pull)
@@ -83,7 +88,7 @@ class QuadratureMasses:
             self._factors.append(factor)
 
         coupling = -self._offsets[0] @ precision[first, second] @ self._offsets[1].mT
-        self._coupling = np.exp(np.clip(coupling, -_LARGEST_COUPLING, _LARGEST_COUPLING))
+        self._coupling = np.exp(coupling)
         self._by_first_node = self._factors[0] * (self._coupling @ self._factors[1])
         self._totals = self._by_first_node.sum(axis=1)
         self.log_mass += np.log(self._totals)
@@ -106,6 +111,49 @@ class QuadratureMasses:
         displacement = self._apart * weights[:, None] + within
         scatter += (displacement @ self._apart.mT + self._apart @ within.mT).sum(axis=0)
         return displacement.sum(axis=(0, 2)), scatter
+
+
+class PiecewiseMasses:
+    """Masses of cells cut into pieces, each of which is worked out twice to save memory."""
+
+    def __init__(self, pieces: list[Piece], centres: np.ndarray, covariance: np.ndarray) -> None:
+        self._pieces, self._kernels = pieces, (centres, covariance)
+        self.log_mass = reduce(np.logaddexp, (part.log_mass for part in self._parts()))
+
+    def moments(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sum the first and second moments over all pairs."""
+        sums = [
+            part.moments(weights * np.exp(part.log_mass - self.log_mass)) for part in self._parts()
+        ]
+        first, second = (np.sum(moment, axis=0) for moment in zip(*sums, strict=True))
+        return first, second
+
+    def _parts(self) -> Iterator[QuadratureMasses]:
+        return (QuadratureMasses(*piece, *self._kernels) for piece in self._pieces)
+
+
+def correlated_masses(
+    cells: Piece, centres: np.ndarray, covariance: np.ndarray
+) -> QuadratureMasses | PiecewiseMasses:
+    """Integrate over finite cells, in pieces if they are very wide for the kernel."""
+    pieces = list(_pieces(*cells, np.abs(np.linalg.inv(covariance))))
+    if len(pieces) == 1:
+        return QuadratureMasses(*cells, centres, covariance)
+    return PiecewiseMasses(pieces, centres, covariance)
+
+
+def _pieces(
+    lower: np.ndarray, upper: np.ndarray, orders: np.ndarray, strengths: np.ndarray
+) -> Iterator[Piece]:
+    first, second = halves(orders)
+    reach = (upper - lower).max(axis=0) / 2 * (orders > 1)
+    if reach[first] @ strengths[first, second] @ reach[second] <= _LARGEST_COUPLING:
+        yield lower, upper, orders
+        return
+    is_cut = np.arange(len(orders)) == np.argmax(reach**2 * np.diag(strengths))
+    middle, fewer = (lower + upper) / 2, np.where(is_cut, (orders + 1) // 2, orders)
+    yield from _pieces(lower, np.where(is_cut, middle, upper), fewer, strengths)
+    yield from _pieces(np.where(is_cut, middle, lower), upper, fewer, strengths)
 
 
 def halves(orders: np.ndarray) -> tuple[slice, slice]:

@@ -1,5 +1,7 @@
 """What a fitted KCDE expects after one history."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from bayesens.components.copula.fit import CopulaFit
@@ -59,7 +61,7 @@ class Outlook:
         ends = np.searchsorted(strata[order], np.arange(len(self._shares) + 1))
         points = np.empty((length, n))
         for step, scores in enumerate(self._copulas[length - 1]._normal_scores(n, generator)):
-            parts = [scores[start:stop] for start, stop in zip(ends, ends[1:], strict=False)]
+            parts = [scores[start:stop] for start, stop in pairwise(ends)]
             points[step, order] = np.concatenate(self._at(step + 1).quantiles_at(parts))
         return self._scale.backward(points.T + self._shifts[1 : length + 1])
 

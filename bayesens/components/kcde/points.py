@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesens.components.kcde.cases import Cases, Kernel, KernelSums, exponentiate
+from bayesens.components.kcde.cases import PAIRS_IN_BLOCK, Cases, Kernel, KernelSums, exponentiate
 
 
 def log_kernel_factors(
@@ -40,13 +40,19 @@ def log_kernel_factors(
 def held_out_weights(
     cases: Cases, kernel: Kernel, gap: int
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Yield blocks of rows, their kernels at cases over ``gap`` weeks away, and a log factor."""
+    """Yield blocks of rows, their kernels at cases over ``gap`` weeks away, and a log factor.
+
+    Each block of kernels overwrites the last.
+    """
     left, right = log_kernel_factors(cases.points, cases.angles, cases, kernel)
     first = np.searchsorted(cases.weeks, cases.weeks - gap)
     stop = np.searchsorted(cases.weeks, cases.weeks + gap, side="right")
     columns = np.arange(len(cases))
-    for rows in cases.blocks():
-        weights = left[rows] @ right
+    size = max(PAIRS_IN_BLOCK // len(cases), 8)
+    block = np.empty((size, len(cases)))
+    for start in range(0, len(cases), size):
+        rows = slice(start, min(start + size, len(cases)))
+        weights = np.matmul(left[rows], right, out=block[: rows.stop - start])
         band = slice(first[rows][0], stop[rows][-1])
         near = (columns[band] >= first[rows, None]) & (columns[band] < stop[rows, None])
         np.copyto(weights[:, band], -np.inf, where=near)

@@ -1,6 +1,6 @@
 """Gauss-Legendre rules over the cells that counts own, fitted to a kernel's width."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -10,7 +10,7 @@ MOST_NODES = 2**20
 
 # Zero's cell has no lower end. It is cut this many standard deviations below every centre.
 _TAIL_SDS = 5.0
-_MOST_NODES_A_SIDE = 128
+_MOST_NODES_A_SIDE = 512
 # The widest cell, in standard deviations, that 1, 2, ... nodes integrate to about 0.02%.
 _WIDEST_CELL = np.array([0.02, 0.3, 0.9, 1.75, 2.8, 3.8, 4.8, 5.8, 6.8])
 _NODES_PER_SD = 1.15
@@ -50,6 +50,7 @@ def product_rule(
     return lower[:, None] + widths[:, None] * shares, log_volumes[:, None] + log_weights
 
 
+@lru_cache(maxsize=64)
 def _unit_rule(orders: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     shares, log_weights = np.empty((1, 0)), np.zeros(1)
     for order in orders:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from bayesens.components.sarima.polynomials import Orders, arma_polynomials
+from bayesens.components.sarima.polynomials import Orders, arma_autocovariances, arma_polynomials
 from bayesens.components.sarima.toeplitz import ToeplitzInverse
 from bayesens.components.secant import Evaluation, maximise_by_secants
 
@@ -50,12 +50,10 @@ class Likelihood:
 
     def profile(self, ar: np.ndarray, ma: np.ndarray) -> Profile:
         """Evaluate the likelihood, which is -inf where rounding error defeats it."""
-        from statsmodels.tsa.arima_process import arma_acovf
-
         failed = Profile(-np.inf, np.empty(0), np.nan, np.empty(0))
         try:
-            autocovariances = arma_acovf(ar, ma, nobs=max(len(ar), len(ma)))
-        except ValueError:
+            autocovariances = arma_autocovariances(ar, ma)
+        except np.linalg.LinAlgError:
             return failed
         inverse = ToeplitzInverse(autocovariances, ar, self._rows.shape[1])
         log_determinant = inverse.log_determinant

@@ -51,6 +51,23 @@ def arma_polynomials(orders: Orders, parameters: np.ndarray) -> tuple[np.ndarray
     return multiply(ar, seasonal_ar), multiply(ma, seasonal_ma)
 
 
+def arma_autocovariances(ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
+    """Give the autocovariances at unit noise, up to the larger degree.
+
+    This is statsmodels' ``arma_acovf`` without its search for the AR roots, which at degree 100
+    costs several times the whole likelihood; our polynomials are stationary by construction.
+    """
+    from statsmodels.tsa.arima_process import arma2ma
+
+    size = max(len(ar), len(ma))
+    moments = np.zeros(size)
+    moments[: len(ma)] = np.correlate(ma, arma2ma(ar, ma, len(ma)), "full")[len(ma) - 1 :]
+    lags, system = np.arange(size), np.zeros((size, size))
+    for back in np.flatnonzero(ar):
+        system[lags, np.abs(lags - back)] += ar[back]
+    return np.linalg.solve(system, moments)
+
+
 def differencing(weekly: int, yearly: int) -> np.ndarray:
     """Give the polynomial of so many weekly and yearly differences."""
     return multiply(*(np.atleast_1d(np.poly(np.ones(times))) for times in (weekly, yearly)))
