@@ -16,6 +16,8 @@ from .forecasts.contest import FLUSIGHT as FLUSIGHT
 from .forecasts.contest import Contest as Contest
 from .forecasts.report import ValidationReport as ValidationReport
 from .forecasts.submission import Submission as Submission
+from .inference.pymc_map import MapResult as MapResult
+from .inference.pymc_map import newton_map as newton_map
 from .io.baselines import read_baselines as read_baselines
 from .io.flusight import read_flusight as read_flusight
 from .io.flusight import validate_flusight as validate_flusight
@@ -41,8 +43,12 @@ from .pipeline.training import train as train
 from .pipeline.weekly import WeeklyForecast as WeeklyForecast
 from .pipeline.weekly import forecast as forecast
 from .plots.fan import plot_fan as plot_fan
+from .stacking.boosted_fit import BoostedFit as BoostedFit
+from .stacking.boosted_stack import BoostedStack as BoostedStack
 from .stacking.comparison import CrossValidation as CrossValidation
 from .stacking.fit import StackFit as StackFit
+from .stacking.loo import scores_from_loo as scores_from_loo
+from .stacking.posterior import PosteriorFit as PosteriorFit
 from .stacking.simulate import simulate_scores as simulate_scores
 from .stacking.simulate import simulate_seasons as simulate_seasons
 from .stacking.spline_fit import SplineFit as SplineFit
