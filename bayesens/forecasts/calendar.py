@@ -54,7 +54,7 @@ class Calendar:
         if self.system == "mmwr":
             days = stamps.to_numpy().astype("datetime64[D]").astype(np.int64)
             return (days + _EPOCH_WEEKDAY) // 7
-        return self.week(stamps.year, np.minimum((stamps.dayofyear - 1) // 7 + 1, 52))
+        return self.week(stamps.year, np.minimum((stamps.day_of_year - 1) // 7 + 1, 52))
 
     def date(self, week: ArrayLike) -> Any:
         """Give the date that names each week: an MMWR week's Saturday, or else its first day."""

@@ -150,8 +150,7 @@ def _snap_to_given(
     """Undo the search's last error where the answer is a model's own quantile or point mass."""
     gaps = np.abs(found[task][:, :, None] - given[:, None, :])
     nearest = np.take_along_axis(given, gaps.argmin(axis=2), axis=1)
-    tolerance = np.minimum(1e-9 * span[task], 1e-9 * np.abs(nearest) + 1e-15 * span[task])
-    forecast, level = np.nonzero(gaps.min(axis=2) <= tolerance)
+    forecast, level = np.nonzero(gaps.min(axis=2) <= 1e-9 * span[task])
     snapped = found.copy()
     snapped[task[forecast], level] = nearest[forecast, level]
     return snapped

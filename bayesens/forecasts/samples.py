@@ -38,26 +38,37 @@ def pool_samples(
     """Draw joint paths from a mixture, giving each model its share of them to within one.
 
     ``draws`` has shape (task, model, draw), padded with NaN; one place on the last axis is one
-    path over the tasks. ``weights`` has shape (task, model), and is averaged over the tasks so
-    that paths stay whole. Only where a path's model skipped a task does another model fill in.
-    The result has shape (task, count).
+    path over the tasks. ``weights`` has shape (task, model), and is averaged over the tasks that
+    have the most models, so that paths stay whole. In a task with other models, the fewest paths
+    that will do change hands. The result has shape (task, count).
     """
     sizes = (~np.isnan(draws)).sum(axis=2)
     present = sizes > 0
-    shares = share_weights(weights, present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    owners = _allot(shares / shares.sum(), count, rng)
-    # Counting a model's paths off against a shuffle of its draws repeats none until all are used.
-    turns = np.empty(count, dtype=int)
-    for model in np.unique(owners):
-        shuffled = rng.permutation(sizes[:, model].max())
-        turns[owners == model] = np.resize(shuffled, (owners == model).sum())
+    shares = share_weights(weights, present)
+    is_usual = (present == present[present.sum(axis=1).argmax()]).all(axis=1)
+    owners = _allot(shares[is_usual].mean(axis=0), count, rng)
+    # Handing out a shuffle of a model's draws in turn repeats none until all are used.
+    shuffles = [rng.permutation(size) for size in sizes.max(axis=0)]
     pooled = np.empty((len(draws), count))
-    for task, here in enumerate(present):
-        models, vacant = owners.copy(), ~here[owners]
-        if vacant.any():
-            models[vacant] = _allot(share_weights(weights[task], here), vacant.sum(), rng)
-        pooled[task] = draws[task, models, turns % sizes[task, models]]
+    for task in range(len(draws)):
+        models = owners if is_usual[task] else _reallot(owners, _allot(shares[task], count, rng))
+        for model in np.unique(models):
+            paths = np.flatnonzero(models == model)
+            paths = paths[np.argsort(owners[paths] != model, kind="stable")]
+            turns = shuffles[model][shuffles[model] < sizes[task, model]]
+            pooled[task, paths] = draws[task, model, np.resize(turns, len(paths))]
     return pooled
+
+
+def _reallot(owners: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Arrange the wanted models so that as many paths as possible keep their owner."""
+    is_kept, is_placed = np.zeros((2, len(owners)), dtype=bool)
+    for model in np.unique(wanted):
+        held, due = np.flatnonzero(owners == model), np.flatnonzero(wanted == model)
+        is_kept[held[: len(due)]] = is_placed[due[: len(held)]] = True
+    models = owners.copy()
+    models[~is_kept] = wanted[~is_placed]
+    return models
 
 
 def _allot(shares: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

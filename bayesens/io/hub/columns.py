@@ -58,7 +58,8 @@ def tidy_column(values: pd.Series, name: str, config: TasksConfig | None) -> pd.
     spelling = {key: text for key, text in spelling.items() if known or "." not in text}
 
     def respell(text: str) -> str:
-        return text if text in known else spelling.get(code_key(text), code_key(text))
+        key = code_key(text)
+        return text if text in known else spelling.get(key, text if text.isdecimal() else key)
 
     return relabel(column, respell)
 
