@@ -27,6 +27,7 @@ MODELS = {
     "sarima": be.SARIMA(),
     "option: kcde, median": be.KCDE(centre="median"),
     "option: kcde, median, holidays": be.KCDE(centre="median", holidays=True),
+    "option: sarima, harmonics": be.SARIMA(seasonal_difference=False, harmonics=3),
     "option: sarima, harmonics, holidays": be.SARIMA(
         seasonal_difference=False, harmonics=3, holidays=True
     ),
@@ -86,7 +87,7 @@ def main() -> None:
         study = studies[disease]()
         published = reference[reference["disease"] == disease].mean(numeric_only=True)
         for name, model in MODELS.items():
-            if arguments.only not in name:
+            if arguments.only not in name or (disease == "dengue" and "holidays" in name):
                 continue
             start = time.process_time()
             fit = model.fit(study.training)

@@ -202,9 +202,8 @@ class ComponentForecast(Displayable):
         paths = join_paths(contest, season, last_week, observed[in_turn], future)
         if np.isnan(paths[0]).all():
             raise BayesensError(f"the history has no week of the season that starts in {season}")
-        known = self._known_weeks(contest, season, self._weekly.values)
-        if self._revised is not None:
-            known[:] = np.nan
+        is_final = self._revised is None
+        known = self._known_weeks(contest, season, self._weekly.values) if is_final else None
         return simulated_targets(contest, season, paths, known, baseline_of(baseline, season))
 
     def _observed_paths(self, weeks: int) -> np.ndarray:

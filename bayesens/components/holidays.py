@@ -15,10 +15,10 @@ def holiday_columns(days: np.ndarray) -> np.ndarray:
     Thanksgiving's week. The others are tents that peak where the week ends on Christmas Day, or
     one or two weeks later, so the effect moves smoothly with the weekday of Christmas.
     """
-    saturdays = (days + (_SATURDAY - days) % 7).astype("datetime64[D]")
-    winter = (saturdays - 180).astype("datetime64[Y]").astype("datetime64[M]")
-    in_november = (saturdays - (winter + 10).astype("datetime64[D]")).astype(int) + 1
-    after_christmas = (saturdays - (winter + 11).astype("datetime64[D]")).astype(int) - 24
+    saturdays = days + (_SATURDAY - days) % 7
+    next_year = (saturdays + 182).astype("datetime64[D]").astype("datetime64[Y]")
+    after_christmas = saturdays - next_year.astype("datetime64[D]").astype(np.int64) + 7
+    in_november = after_christmas + 55
     tents = np.maximum(1 - np.abs(after_christmas[:, None] - _DAYS_AFTER_CHRISTMAS) / 7, 0)
     return np.column_stack([(in_november >= 24) & (in_november <= 30), tents])
 

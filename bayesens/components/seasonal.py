@@ -49,12 +49,19 @@ def possible_outcomes(
 
 
 def simulated_targets(
-    contest: Contest, season: int, paths: np.ndarray, known: np.ndarray, baseline: float | None
+    contest: Contest,
+    season: int,
+    paths: np.ndarray,
+    known: np.ndarray | None,
+    baseline: float | None,
 ) -> dict[str, Binned]:
-    """Share out simulated seasons, leaving no possible outcome empty by the luck of the draw."""
-    possible = possible_outcomes(contest, known, baseline)
+    """Share out simulated seasons, leaving no possible outcome empty by the luck of the draw.
+
+    ``known`` holds the season's final weeks so far. If it is None, any outcome is possible.
+    """
+    possible = {} if known is None else possible_outcomes(contest, known, baseline)
     lent = _PATHS_LENT_TO_EACH_BIN / len(paths)
     return {
-        target: Binned(shares.bins, shares.probabilities + lent * possible[target])
+        target: Binned(shares.bins, shares.probabilities + lent * possible.get(target, 1))
         for target, shares in seasonal_distributions(contest, season, paths, baseline).items()
     }

@@ -147,6 +147,17 @@ def test_a_counts_conditional_is_a_ratio_of_integrated_kernels(given):
     assert np.exp(ours.logpdf(np.arange(5))) == pytest.approx(expected, rel=1e-3)
 
 
+def test_the_search_cannot_gain_from_quadrature_error_on_low_counts():
+    counts = lagged(count_series(3))
+    cases, scale, scores = cases_of(counts, True), Scale(0, 0.5, True), []
+    choice = CrossValidation(cases, full=True, periodic=True, at_mode=np.ones(3), gap=52).choose()
+    for row in range(len(cases)):
+        query = cases.rows(slice(row, row + 1)).variables(slice(-1))
+        far = conditional(query, cases.rows(np.abs(cases.weeks - row) > 52), choice.kernel)
+        scores.append(NormalMixture(far.weights, far.means, far.sd, scale).logpdf(counts[row, -1]))
+    assert choice.score == pytest.approx(np.mean(scores), abs=1e-3)
+
+
 def test_pits_leave_out_the_neighbouring_cases():
     cases, kernel = cases_of(lagged(seasonal_series(3)), False), kernel_of([0.2, 0.3, 0.2], 0.7, 2)
     pits = held_out_pits(cases, kernel, 52, np.random.default_rng(0))

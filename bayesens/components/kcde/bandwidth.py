@@ -13,9 +13,12 @@ from bayesens.components.secant import Evaluation, maximise_by_secants
 # Of the total log score, whose sampling noise is a hundred times larger.
 _TOLERANCE = 0.03
 _LEAST_CURVATURE = 10.0
-_WALL_STIFFNESS = 5.0
+_WALL_STIFFNESS = 200.0
 _WIDEST, _STEEPEST = 30.0, 20.0
 _CONCENTRATIONS = (0.01, 2000.0)
+# Quadrature is accurate where a kernel has weight. So for counts with a full bandwidth, the mode
+# stays within this many standard deviations of the mean, and kernels cannot grow as long.
+_FURTHEST_MODE, _WIDEST_FOR_QUADRATURE = 2.5, 4.0
 # A start beyond these lies on a plateau, where a variable could never become relevant again.
 _WIDEST_START, _STEEPEST_START, _LEAST_CONCENTRATION_AT_START = 1.5, 3.0, 0.5
 
@@ -62,7 +65,9 @@ class CrossValidation:
         self._units = np.where(spreads > 1e-9, spreads, 1.0)
         self._narrowest = np.maximum(_resolutions(cases) / self._units, 1e-3)
         self._lowest = self._pack(self._narrowest, -_STEEPEST, _CONCENTRATIONS[0])
-        self._highest = self._pack(_WIDEST, _STEEPEST, _CONCENTRATIONS[1])
+        self._by_quadrature = full and self._summer is cell_sums
+        widest = _WIDEST_FOR_QUADRATURE if self._by_quadrature else _WIDEST
+        self._highest = self._pack(widest, _STEEPEST, _CONCENTRATIONS[1])
 
     def choose(self, start: np.ndarray | None = None) -> Choice:
         """Maximise the score, from a neighbouring horizon's parameters if there are any."""
@@ -122,8 +127,15 @@ class CrossValidation:
     def _wall(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """Penalise parameters beyond their bounds, where the score has no maximum to find."""
         excess = parameters - np.clip(parameters, self._lowest, self._highest)
-        stiffness = _WALL_STIFFNESS * len(self._cases)
-        return float(stiffness * excess @ excess / 2), stiffness * excess
+        # Ties pull on a narrow kernel with the force of every case.
+        excess_weights = np.where(excess < 0, 1 + len(self._cases) / 40, 1)
+        squared, slope = excess_weights @ excess**2, excess_weights * excess
+        distance = np.sqrt(self.kernel(parameters).shift @ self._at_mode)
+        if self._by_quadrature and distance > _FURTHEST_MODE:
+            beyond = np.log(distance / _FURTHEST_MODE)
+            changes = self._jacobian(parameters) @ self._at_mode @ self._at_mode
+            squared, slope = squared + beyond**2, slope + beyond * changes / (2 * distance**2)
+        return float(_WALL_STIFFNESS * squared / 2), _WALL_STIFFNESS * slope
 
     def _curvature(self, parameters: np.ndarray) -> np.ndarray:
         """Estimate the curvature from the spread of the cases' gradients, taken at points."""
