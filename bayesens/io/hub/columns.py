@@ -106,15 +106,16 @@ def typed(tidy: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
         if not isinstance(column.dtype, pd.CategoricalDtype):
             columns[name] = column
             continue
-        texts = pd.Series(column.cat.remove_unused_categories().cat.categories)
-        kind = _kind_of(str(name), texts[texts != ""], config)
+        codes, texts = column.cat.codes.to_numpy(), pd.Series(column.cat.categories)
+        is_used = (np.bincount(codes, minlength=len(texts)) > 0) & (texts != "")
+        kind, texts = _kind_of(str(name), texts[is_used], config), texts.where(is_used, "")
         if kind == "date":
-            columns[name] = dates(column)
+            values = dates(texts)
         elif kind == "text":
-            columns[name] = column.astype(str).where(column != "")
+            values = texts.astype(str).where(is_used)
         else:
-            values = pd.Series(numbers(column), index=tidy.index)
-            columns[name] = values.astype("Int64") if kind == "integer" else values
+            values = pd.Series(numbers(texts), dtype="Int64" if kind == "integer" else float)
+        columns[name] = values.take(codes).set_axis(tidy.index)
     return pd.DataFrame(columns)
 
 

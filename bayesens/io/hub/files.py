@@ -60,6 +60,8 @@ def read_file(path: StrPath, text_columns: list[str]) -> pa.Table:
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         cause = "".join(c for c in str(error).splitlines()[0][:120] if c.isprintable())
         raise BayesensError(f"{path}: is not sound UTF-8 CSV or parquet ({cause})") from None
+    if len(names) < len(OUTPUT_COLUMNS) or "" in names:
+        raise BayesensError(f"{path}: its first line must name every column, with commas between")
     if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
         raise BayesensError(f"{path}: has two columns named {repeated[0]!r}")
     if not len(table):
@@ -70,7 +72,7 @@ def read_file(path: StrPath, text_columns: list[str]) -> pa.Table:
 def as_text(table: pa.Table, columns: list[str], path: StrPath) -> pa.Table:
     """Take the named columns as text, and ``value`` as numbers with null for anything else."""
     if missing := [name for name in columns if name not in table.column_names]:
-        raise BayesensError(f"{path}: lacks the columns {listing(missing)}")
+        raise BayesensError(f"{path}: lacks the columns {listing(missing)}, spelt exactly so")
     try:
         return pa.table(
             {name: (_values if name == VALUE else _text)(table[name]) for name in columns}

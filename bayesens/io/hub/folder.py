@@ -40,8 +40,9 @@ class OutputFolder:
         wanted = [key for key in self.files if key[0] in models and key[1] in rounds]
         progress = tqdm(wanted, "reading", unit="file", delay=2, leave=False, disable=None)
         tables = {key: table for key in progress if (table := self._read(*key)) is not None}
+        nothing = BayesensError(f"{self._path}: has no usable file of those models and rounds")
         if not tables:
-            raise BayesensError(f"{self._path}: has no usable file of those models and rounds")
+            raise nothing
         joined = pa.concat_tables(tables.values(), promote_options="default")
         rows = tidy_output(joined.to_pandas(strings_to_categorical=True), self._config)
 
@@ -53,6 +54,8 @@ class OutputFolder:
                 warn(f"left out {self.files[key][0]}: it has rows for the round {listing(others)}")
                 keep[part] = False
             start = part.stop
+        if not keep.any():
+            raise nothing
         return rows[keep]
 
     def _read(self, model: str, round_id: str) -> pa.Table | None:

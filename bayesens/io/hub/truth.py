@@ -1,5 +1,6 @@
 """Find the truth of each task in a hub's target data, as it stood on a date."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from bayesens.io.hub.columns import (
     tidy_column,
 )
 from bayesens.io.hub.target_data import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
+from bayesens.io.labels import location_key
 
 _DAYS_IN = {"day": 1, "week": 7}
 
@@ -53,10 +55,7 @@ class Truth:
         table = _standard_names(table, output)
         self._output, self._as_of = output, as_of
         self._tasks = pd.DataFrame(
-            {
-                name: relabel(column, code_key).astype(object)
-                for name, column in output.tasks.items()
-            },
+            {name: _keys(column, name).astype(object) for name, column in output.tasks.items()},
             index=output.tasks.index,
         )
         is_oracle = table[ORACLE].notna() if ORACLE in table else np.zeros(len(table), dtype=bool)
@@ -87,7 +86,9 @@ class Truth:
             return None
         rows = rows.dropna(axis="columns", how="all")
         keys = [name for name in dict.fromkeys([*self._tasks, DATE]) if name in rows]
-        if not keys or (value == OBSERVATION and DATE not in keys and len(keys) < 2):
+        if not {*keys} - {"horizon"} or (
+            value == OBSERVATION and DATE not in keys and len(keys) < 2
+        ):
             raise BayesensError(
                 f"the target data needs a column of dates, such as {DATE!r}, beside the "
                 "forecasts' other task columns"
@@ -95,7 +96,7 @@ class Truth:
         labels = [name for name in (TYPE, ID) if name in rows and value == ORACLE]
         tidy = pd.DataFrame(
             {
-                name: relabel(tidy_column(rows[name], name, self._output.config), code_key)
+                name: _keys(tidy_column(rows[name], name, self._output.config), name)
                 for name in [*keys, *labels, *[AS_OF] * (AS_OF in rows)]
             }
         ).assign(outcome=relabel(rows[value], lambda text: "" if text == "NA" else text))
@@ -184,21 +185,25 @@ def _standard_names(table: pd.DataFrame, output: Output) -> pd.DataFrame:
     return table
 
 
+def _keys(values: Iterable[object], name: str) -> pd.Categorical:
+    """Spell a task column so that the forecasts' values match the target data's."""
+    keys = relabel(values, code_key)
+    return relabel(keys, location_key) if name == "location" else keys
+
+
 def _look_up(cases: pd.DataFrame, source: _Source) -> np.ndarray:
     rows = source.rows[[*source.keys, "outcome"]].drop_duplicates()
     found = np.full(len(cases), "", dtype=object)
-    # A row that leaves a column empty, such as the horizon, holds for any value of it.
-    filled = (rows[source.keys] != "").to_numpy()
-    for pattern in sorted({*map(tuple, filled.tolist())}, key=sum):
-        keys = [
-            name for name, used in zip(source.keys, pattern, strict=True) if used or name == DATE
-        ]
-        part = rows[(filled == pattern).all(axis=1)]
-        index = pd.MultiIndex.from_frame(part[keys or source.keys])
-        wanted = pd.MultiIndex.from_frame(cases[keys or source.keys])
-        if (clash := index.duplicated() & index.isin(wanted)).any():
+    parts = [(rows, source.keys)]
+    if "horizon" in source.keys:
+        # A row with no horizon holds for every horizon that has no row of its own.
+        parts.insert(0, (rows[rows["horizon"] == ""], [k for k in source.keys if k != "horizon"]))
+    for part, keys in parts:
+        index, wanted = (pd.MultiIndex.from_frame(each[keys]) for each in (part, cases))
+        is_first = ~index.duplicated()
+        if (clash := ~is_first & index.isin(wanted)).any():
             task = describe_task(part[keys].iloc[clash.argmax()])
             raise BayesensError(f"the target data has two different values for {task}")
-        place = index[~index.duplicated()].get_indexer(wanted)
-        found[place >= 0] = part["outcome"].to_numpy()[~index.duplicated()][place[place >= 0]]
+        place = index[is_first].get_indexer(wanted)
+        found[place >= 0] = part["outcome"].to_numpy()[is_first][place[place >= 0]]
     return found

@@ -65,7 +65,7 @@ def test_bare_frames_need_no_hub(hub):
     expected = be.score_hub(output, hub.read_truth(), hub=hub)
     output = output.drop(columns="target_end_date").astype({"location": object})
     output.loc[output.eval("model_id == 't-a' and location == '06'"), "location"] = 6
-    truth = pd.DataFrame({"date": DATES * 2, "location": [6] * 3 + ["US"] * 3, "value": 110})
+    truth = pd.DataFrame({"date": DATES * 2, "location": [6] * 3 + ["us"] * 3, "value": 110})
     scores = be.score_hub(output, truth, support="count")
     pd.testing.assert_frame_equal(scores, expected.drop(columns="target_end_date"))
 
