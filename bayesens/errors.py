@@ -3,9 +3,11 @@
 import difflib
 import importlib
 import inspect
+import math
 import os
 import warnings
 from collections.abc import Iterable
+from numbers import Integral, Real
 from types import FrameType, ModuleType
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
@@ -53,6 +55,16 @@ def require_choice(argument: str, value: object, choices: Iterable[object]) -> N
     allowed = list(choices)
     if value not in allowed:
         raise BayesensError(f"{argument} must be one of {listing(allowed)}, not {value!r}")
+
+
+def require_positive(name: str, value: object, *, whole: bool = False, zero: bool = False) -> None:
+    """Refuse an argument that is not a finite positive number."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+    if not (0 < number < math.inf or (zero and number == 0)):
+        kind = "whole number" if whole else "number"
+        wanted = f"a {kind} from 0 up" if zero else f"a positive {kind}"
+        raise BayesensError(f"{name} must be {wanted}, not {value!r}")
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -1,3 +1,3 @@
 """Import every saveable class of this package, so that a saved file can name it."""
 
-from bayesens.stacking import spline_stack  # noqa: F401
+from bayesens.stacking import boosted_stack, posterior, spline_stack  # noqa: F401

@@ -44,6 +44,11 @@ class Block(Saveable, kind="stacking.block"):
     scale: float | None
     is_penalty: bool = False
 
+    @property
+    def dim(self) -> str:
+        """The name of the dimension that runs over its columns."""
+        return f"{self.name}_column"
+
     def fixed_scale(self, power: float) -> float:
         """Give the scale under a likelihood power; for a learned one, its prior median."""
         if self.scale is None:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayesens.errors import require_positive
 from bayesens.stacking.likelihood import softmax
-from bayesens.stacking.stack import require_positive
 
 _WEEKS = np.arange(10, 43)
 _CENTRES = np.array([-1.5, 0.0, 1.5])

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesens.display import Summary
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, require_positive
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.design import Design
 from bayesens.stacking.fit import StackFit
 from bayesens.stacking.spline_part import SplinePart, weights_of
-from bayesens.stacking.stack import require_positive
 
 if TYPE_CHECKING:
     import xarray as xr

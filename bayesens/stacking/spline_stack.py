@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayesens.errors import BayesensError, ConvergenceWarning, listing, require_choice, warn
+from bayesens.errors import (
+    BayesensError,
+    ConvergenceWarning,
+    listing,
+    require_choice,
+    require_positive,
+    warn,
+)
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.spline_fit import SplineFit
 from bayesens.stacking.spline_part import SplinePart, candidate_terms, fit_part
-from bayesens.stacking.stack import Stack, require_positive, with_progress
+from bayesens.stacking.stack import Stack, with_progress
 from bayesens.stacking.table import Rows
 from bayesens.threads import single_blas_thread
 

@@ -4,14 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from bayesens.errors import BayesensError, require_choice
+from bayesens.errors import BayesensError, require_choice, require_positive
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.evidence import Evidence, evidence_of
@@ -24,16 +22,6 @@ if TYPE_CHECKING:
     from bayesens.stacking.fit import StackFit
 
 DEFAULT_SEASON = "season"
-
-
-def require_positive(name: str, value: object, *, whole: bool = False, zero: bool = False) -> None:
-    """Refuse an argument that is not a finite positive number."""
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    number = float(value) if is_number else np.nan  # type: ignore[arg-type]
-    if not (0 < number < np.inf or (zero and number == 0)):
-        kind = "whole number" if whole else "number"
-        wanted = f"a {kind} from 0 up" if zero else f"a positive {kind}"
-        raise BayesensError(f"{name} must be {wanted}, not {value!r}")
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,21 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from bayesens.errors import BayesensError, BayesensWarning, listing, require_choice, warn
+from bayesens.errors import (
+    BayesensError,
+    BayesensWarning,
+    listing,
+    require_choice,
+    require_positive,
+    warn,
+)
 from bayesens.stacking import columns
 from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
 from bayesens.stacking.formula import quote
 from bayesens.stacking.likelihood import mixture_log_score
 from bayesens.stacking.selection import Folds, check_folds, make_folds
 from bayesens.stacking.spline_stack import SplineStack
-from bayesens.stacking.stack import Stack, require_positive
+from bayesens.stacking.stack import Stack
 from bayesens.stacking.table import score_matrix, usable_rows
 
 # Worker processes take a second or two to start, which quick fits do not repay.

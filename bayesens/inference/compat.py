@@ -1,0 +1,63 @@
+"""The differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesens.errors import BayesensError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@contextmanager
+def uncompiled_helpers() -> Iterator[None]:
+    """Stop PyTensor from compiling what it evaluates only once, such as initial points.
+
+    PyMC 5 would call the C compiler for each of them and PyMC 6 Numba, for many seconds in all.
+    Functions that are given a mode explicitly are not affected.
+    """
+    import pytensor
+
+    with warnings.catch_warnings(), pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", message=".*is faster on contiguous arrays")
+        yield
+
+
+def inference_data(groups: dict[str, "xr.Dataset"]) -> Any:
+    """Put datasets in the installed ArviZ's container: an InferenceData, or from 1.0 a DataTree."""
+    import arviz as az
+    import xarray as xr
+
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def group_values(idata: Any, group: str) -> dict[str, np.ndarray]:
+    """Take the arrays of one group of either container."""
+    return {str(name): array.to_numpy() for name, array in idata[group].data_vars.items()}
+
+
+def pointwise_loo(result: Any, var_name: str | None) -> "xr.DataArray":
+    """Take the pointwise values from a LOO result, computing it first from an ArviZ container."""
+    import arviz as az
+
+    if not hasattr(result, "good_k"):
+        if not hasattr(result, "log_likelihood"):
+            raise BayesensError(
+                "it has no log_likelihood group; call pm.compute_log_likelihood on it first"
+            )
+        try:
+            result = az.loo(result, pointwise=True, var_name=var_name)
+        except (TypeError, KeyError) as error:
+            raise BayesensError(f"ArviZ could not compute LOO: {error}") from error
+    for name in ("elpd_i", "loo_i"):
+        values = getattr(result, name, None)
+        if values is not None:
+            return values / {"negative_log": -1, "deviance": -2}.get(result.scale, 1)
+    raise BayesensError("its LOO result has no pointwise values; use az.loo(..., pointwise=True)")

@@ -1,0 +1,142 @@
+"""Sample PyMC models with nutpie's NUTS, and check the result."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesens.errors import BayesensError, ConvergenceWarning, require_positive, warn
+from bayesens.inference.compat import group_values, uncompiled_helpers
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class NutsSettings:
+    """How long and how carefully to sample."""
+
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    progress: bool
+
+    def __post_init__(self) -> None:
+        for name in ("draws", "tune", "chains"):
+            require_positive(name, getattr(self, name), whole=True)
+        if min(self.draws, self.tune) < 10:
+            raise BayesensError("draws and tune must each be at least 10")
+        if not 0 < self.target_accept < 1:
+            raise BayesensError(f"target_accept must lie between 0 and 1, not {self.target_accept}")
+
+
+class Sampler:
+    """A model compiled once, to be sampled with any values of its ``pm.Data``."""
+
+    def __init__(self, model: "pm.Model") -> None:
+        import nutpie
+
+        with uncompiled_helpers():
+            self._compiled = nutpie.compile_pymc_model(model)
+
+    def run(self, settings: NutsSettings, seed: int, data: dict[str, Any] | None = None) -> Any:
+        """Sample, and give ArviZ's container of the draws."""
+        import nutpie
+
+        running = nutpie.sample(
+            self._compiled.with_data(**(data or {})),
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            seed=seed,
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            progress_bar=settings.progress,
+            blocking=False,
+        )
+        try:
+            return running.wait()
+        except BaseException:
+            # Left to itself, nutpie answers an interrupt with the unfinished chains.
+            running.cancel()
+            raise
+
+
+@dataclass(frozen=True)
+class Health:
+    """The divergences of a run, and the worst R-hat and bulk ESS of the quantities checked."""
+
+    divergences: int
+    rhat: float
+    ess: float
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong and what to try, in plain words."""
+        problems = []
+        if self.divergences:
+            problems.append(
+                f"{self.divergences} of its steps diverged, so it may have missed part of the "
+                "posterior (try target_accept=0.99, or a simpler model)"
+            )
+        if self.rhat > MOST_RHAT:
+            problems.append(
+                f"its chains disagree, with R-hat {self.rhat:.3f} above {MOST_RHAT} "
+                "(try more tune and draws)"
+            )
+        if self.ess < LEAST_ESS:
+            problems.append(
+                f"its draws are worth only {self.ess:.0f} independent ones, fewer than "
+                f"{LEAST_ESS} (try more draws)"
+            )
+        return problems
+
+    def warn_if_poor(self, where: str = "") -> None:
+        """Warn unless the run can be trusted."""
+        if self.problems:
+            warn(f"NUTS did poorly{where}: {'; '.join(self.problems)}", ConvergenceWarning)
+
+
+def check_draws(draws: np.ndarray, diverging: np.ndarray) -> Health:
+    """Check draws with dims (chain, draw, quantity). One chain has an R-hat of NaN."""
+    import arviz as az
+    import xarray as xr
+
+    varying = draws[..., np.ptp(draws, axis=(0, 1)) > 0]
+    if not varying.size:
+        return Health(int(diverging.sum()), 1.0, float(diverging.size))
+    dataset = xr.Dataset({"x": (("chain", "draw", "quantity"), varying)})
+    rhat = float(az.rhat(dataset)["x"].max()) if len(draws) > 1 else np.nan
+    return Health(int(diverging.sum()), rhat, float(az.ess(dataset, method="bulk")["x"].min()))
+
+
+def resolve_seed(seed: int | None) -> int:
+    """Check a seed, or pick one."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    require_positive("seed", seed, whole=True, zero=True)
+    return int(seed)
+
+
+def sample_model(
+    model: "pm.Model",
+    *,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    target_accept: float = 0.9,
+    progress: bool = True,
+) -> Any:
+    """Compile and sample a model, warn if its free variables mixed poorly, and give the draws."""
+    settings = NutsSettings(draws, tune, chains, target_accept, progress)
+    idata = Sampler(model).run(settings, resolve_seed(seed))
+    posterior = group_values(idata, "posterior")
+    free = [posterior[variable.name].reshape(chains, draws, -1) for variable in model.free_RVs]
+    diverging = group_values(idata, "sample_stats")["diverging"]
+    check_draws(np.concatenate(free, axis=-1), diverging).warn_if_poor()
+    return idata
