@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -42,16 +43,15 @@ def is_ambiguous(cell: str) -> bool:
     return re.match(_EITHER_WAY, cell) is not None
 
 
-def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
-    """Find the decimal marks of those numbers that can be read in only one way."""
-    marks = set()
+def decimal_mark(columns: Iterable[pa.Array]) -> str | None:
+    """Find the decimal mark of nearly all those numbers that can be read in only one way."""
+    votes = dict.fromkeys(_EVIDENCE, 0)
     for column in columns:
         cells = pc.utf8_trim_whitespace(column.unique())
         cells = cells.filter(pc.invert(pc.match_substring_regex(cells, _EITHER_WAY)))
         for mark, pattern in _EVIDENCE.items():
-            if pc.any(pc.match_substring_regex(cells, pattern)).as_py():
-                marks.add(mark)
-    return marks
+            votes[mark] += pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
+    return next((mark for mark, count in votes.items() if count > 0.8 * sum(votes.values())), None)
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
@@ -71,3 +71,27 @@ def parse_number(cell: str, decimal: str) -> float | None:
         text = text.replace(thousands, "")
     text = text.replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_text(values: pa.Array) -> bool:
+    """Tell whether a column holds text."""
+    return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+
+
+def is_numeric(values: pa.Array) -> bool:
+    """Tell whether a column holds numbers."""
+    return pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+
+
+def as_text(values: pa.Array) -> pa.Array:
+    """Give any column as text, with ``""`` where it is missing."""
+    if pa.types.is_timestamp(values.type):
+        values = pc.strftime(values, "%Y-%m-%d")
+    return pc.fill_null(pc.cast(values, pa.string()), "")
+
+
+def is_filled(values: pa.Array) -> np.ndarray:
+    """Mark the cells that are not blank."""
+    if is_text(values):
+        return np.array(pc.not_equal(pc.utf8_trim_whitespace(pc.fill_null(values, "")), ""))
+    return np.array(values.is_valid())

@@ -4,6 +4,8 @@ import calendar
 import datetime
 import re
 
+import numpy as np
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _TIME = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?(\d\d)?)?$", re.I)
@@ -55,3 +57,9 @@ def _date(parts: list[str], order: str) -> datetime.date | None:
     if real and len(day) <= 2 and 1 <= numbers[2] <= calendar.monthrange(*numbers[:2])[1]:
         return datetime.date(*numbers)
     return None
+
+
+def is_weekly(days: np.ndarray) -> bool:
+    """Tell whether enough dates fall on one weekday to rule out chance."""
+    known = np.unique(days[~np.isnat(days)]).astype(int)
+    return len(known) >= 6 and len(set(known % 7)) == 1

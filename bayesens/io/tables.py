@@ -38,6 +38,10 @@ class Dialect:
             require_choice("date_order", self.date_order, dates.DATE_ORDERS)
 
 
+class _Ambiguous(BayesensError):
+    """A number that could be read in two ways."""
+
+
 class Table:
     """The cells of a file, to be taken a column at a time as text, numbers or dates.
 
@@ -110,7 +114,7 @@ class Table:
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Give each row's code, and the trimmed text of the codes in order of appearance."""
-        encoded = _as_text(self._cells[column]).dictionary_encode()
+        encoded = cells.as_text(self._cells[column]).dictionary_encode()
         return encoded.indices.to_numpy(), [cells.tidy(c) for c in encoded.dictionary.to_pylist()]
 
     def text(self, column: str) -> np.ndarray:
@@ -128,12 +132,12 @@ class Table:
         column is in percent, so that a percent sign changes nothing.
         """
         values = self._cells[column]
-        if not _is_text(values):
-            values = values if _is_numeric(values) else _as_text(values)
+        if not cells.is_text(values):
+            values = values if cells.is_numeric(values) else cells.as_text(values)
         plain = self._delimiter in (",", None) and self._dialect.decimal != ","
-        if plain or not _is_text(values) or self._decimal == ".":
+        if plain or not cells.is_text(values) or self._decimal == ".":
             try:
-                if _is_text(values):
+                if cells.is_text(values):
                     absent = pc.is_in(values, pa.array(["", "NA", *missing], values.type))
                     values = pc.if_else(absent, None, values)
                 return np.array(pc.cast(values, pa.float64(), safe=False), dtype=float)
@@ -141,12 +145,14 @@ class Table:
                 pass
         codes, labels = self.distinct(column)
         numbers = np.full(len(labels), np.nan)
+        mark = cells.decimal_mark([values]) or self._decimal
         for code, label in enumerate(labels):
             if label.casefold() not in cells.MISSING and label.casefold() not in missing:
                 try:
-                    numbers[code] = self._number(label.rstrip("% ") if percent else label)
-                except ValueError as cause:
-                    raise self.error(int(np.argmax(codes == code)), column, str(cause)) from None
+                    numbers[code] = self._number(label.rstrip("% ") if percent else label, mark)
+                except BayesensError as cause:
+                    place = self.where(int(np.argmax(codes == code)), column)
+                    raise type(cause)(f"{place}: {cause}") from None
         return numbers[codes]
 
     def integers(self, column: str) -> np.ndarray:
@@ -173,12 +179,12 @@ class Table:
                     like = f" in the order {given}" if given else " like those above it"
                     cause = f"{label!r} is not a date{like if found[code] else ''}"
                     raise self.error(int(np.argmax(codes == code)), column, cause)
-        days = np.full((len(orders), len(labels)), np.datetime64("NaT"), dtype="datetime64[D]")
+        days = np.full((len(orders), len(labels)), np.datetime64("NaT", "D"))
         for code, reading in found.items():
             days[:, code] = [reading[order] for order in orders]
         differs = (days != days[0]).any(axis=0) & ~np.isnat(days[0])
         if differs.any():
-            weekly = [row for row in days if _is_weekly(row)]
+            weekly = [row for row in days if dates.is_weekly(row)]
             if len(weekly) == 1:
                 return weekly[0][codes]
             code = int(np.argmax(differs))
@@ -195,13 +201,14 @@ class Table:
 
         Codes with a leading zero, such as ``06``, are text.
         """
-        start = _as_text(self._cells[column])
+        start = cells.as_text(self._cells[column])
         if not pc.any(pc.match_substring_regex(start, r'^\s*(=")?0\d+"?\s*$')).as_py():
             try:
                 numbers = self.numbers(column)
-            except BayesensError as error:
-                if "--decimal" in str(error):
-                    raise
+            except _Ambiguous:
+                raise
+            except BayesensError:
+                pass
             else:
                 whole = (np.abs(numbers) < 2**53).all() and (numbers == np.round(numbers)).all()
                 return numbers.astype(np.int64) if whole else numbers
@@ -214,7 +221,7 @@ class Table:
 
     def _add(self, position: int, name: str, column: pa.Array) -> None:
         if _NO_NAME.fullmatch(name):
-            if not _is_filled(column).any():
+            if not cells.is_filled(column).any():
                 return
             if self.has_row_names:
                 warn(f"{self.source}: left out column {position + 1}, which has no heading")
@@ -227,24 +234,26 @@ class Table:
     @cached_property
     def _decimal(self) -> str | None:
         """The file's decimal mark, if the caller or its numbers settle that."""
-        if self._dialect.decimal:
-            return self._dialect.decimal
-        marks = cells.decimal_marks(filter(_is_text, self._cells.values()))
-        return marks.pop() if len(marks) == 1 else None
+        return self._dialect.decimal or cells.decimal_mark(
+            filter(cells.is_text, self._cells.values())
+        )
 
-    def _number(self, label: str) -> float:
-        decimal = self._decimal
-        if decimal is None:
-            if cells.is_ambiguous(label) and ("," in label or self._delimiter == ";"):
-                raise ValueError(
+    def _number(self, label: str, usual_mark: str | None) -> float:
+        marks = self._dialect.decimal or ".,"
+        if len(marks) > 1 and cells.is_ambiguous(label):
+            if "." in label and self._delimiter in (",", None):
+                marks = "."
+            elif usual_mark is not None:
+                marks = usual_mark
+            elif "," in label or self._delimiter == ";":
+                raise _Ambiguous(
                     f"the mark in {label!r} could be a decimal mark or group thousands; name the "
                     "decimal mark with --decimal . or --decimal , (decimal= in Python)"
                 )
-            decimal = "," if label.rfind(",") > label.rfind(".") else "."
-        number = cells.parse_number(label, decimal)
-        if number is None:
-            raise ValueError(f"{label[:60]!r} is not a number")
-        return number
+        for mark in marks:
+            if (number := cells.parse_number(label, mark)) is not None:
+                return number
+        raise BayesensError(f"{label[:60]!r} is not a number")
 
 
 def read_table(
@@ -268,6 +277,8 @@ def read_table(
         The caller's word on encoding, decimal mark and order of dates.
     """
     dialect = dialect or Dialect()
+    if isinstance(source, pd.Series):
+        source = source.to_frame("value")
     if isinstance(source, pd.DataFrame):
         return Table(grid_of_frame(source), name or "the table", dialect)
     content = source if isinstance(source, bytes) else files.read_bytes(source)
@@ -275,42 +286,16 @@ def read_table(
     return Table(grid_of_bytes(content, name, tuple(expect), dialect.encoding), name, dialect)
 
 
-def _is_text(values: pa.Array) -> bool:
-    return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-
-
-def _is_numeric(values: pa.Array) -> bool:
-    return pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
-
-
-def _as_text(values: pa.Array) -> pa.Array:
-    if pa.types.is_timestamp(values.type):
-        values = pc.strftime(values, "%Y-%m-%d")
-    return pc.fill_null(pc.cast(values, pa.string()), "")
-
-
-def _is_filled(values: pa.Array) -> np.ndarray:
-    if _is_text(values):
-        return np.array(pc.not_equal(pc.utf8_trim_whitespace(pc.fill_null(values, "")), ""))
-    return np.array(values.is_valid())
-
-
 def _filled_rows(grid: Grid) -> np.ndarray:
     keep = np.zeros(len(grid.lines), dtype=bool)
     for column in grid.columns:
         if not keep.all():
-            keep |= _is_filled(column)
+            keep |= cells.is_filled(column)
     return keep
 
 
 def _ends_in_total(grid: Grid) -> bool:
-    if len(grid.lines) < 3 or not _is_text(first := grid.columns[0]):
+    if len(grid.lines) < 3 or not cells.is_text(first := grid.columns[0]):
         return False
     label = first[-1].as_py() or ""
     return cells.name_key(label) in _TOTALS and first.index(label).as_py() == len(first) - 1
-
-
-def _is_weekly(days: np.ndarray) -> bool:
-    """Tell whether enough dates fall on one weekday to rule out chance."""
-    known = np.unique(days[~np.isnat(days)]).astype(int)
-    return len(known) >= 6 and len(set(known % 7)) == 1

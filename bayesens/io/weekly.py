@@ -113,7 +113,7 @@ def _weeks(table: Table, system: str | None) -> tuple[np.ndarray, Calendar]:
             f"it has {listing(table.columns)}"
         )
     days = _days(table, date)
-    if system is None and len(set(days.dayofweek)) > 1 and (days.dayofyear % 7 == 1).all():
+    if system is None and len(set(days.day_of_week)) > 1 and (days.day_of_year % 7 == 1).all():
         calendar = Calendar(system="day-of-year")
     return calendar.week_of(days), calendar
 

@@ -67,8 +67,8 @@ def _own_component(component: Component) -> bytes:
         files = {
             inspect.getfile(member)
             for kind in type(component).__mro__
-            for member in vars(kind).values()
-            if inspect.isfunction(member) and not member.__code__.co_filename.startswith("<string")
+            for name, member in vars(kind).items()
+            if inspect.isfunction(member) and not name.startswith("__")
         }
         sources = b"".join(sorted(Path(file).read_bytes() for file in files))
         return sources + joblib.hash(vars(component)).encode()

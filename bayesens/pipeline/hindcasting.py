@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, warn
@@ -25,6 +24,7 @@ from bayesens.pipeline.spec import Spec
 from bayesens.pipeline.spec_files import as_spec
 from bayesens.pipeline.surveillance import Surveillance
 from bayesens.pipeline.tasks import HindcastTask, Outcome
+from bayesens.threads import single_blas_thread
 
 SCORES, RECORD = "scores.csv", "hindcast.json"
 
@@ -105,7 +105,7 @@ def run_hindcast(
 ) -> pd.DataFrame:
     """Hindcast inputs that have been checked, and write the scores and the record."""
     _note_gaps(data, seasons, locations)
-    with threadpool_limits(1):
+    with single_blas_thread():
         tasks = [task for year in seasons for task in hindcast_tasks(spec, data, year, locations)]
     if not tasks:
         raise BayesensError("the series has no values for those locations in those seasons")

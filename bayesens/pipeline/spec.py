@@ -17,7 +17,7 @@ from bayesens.errors import BayesensError, require_choice, suggestion
 from bayesens.forecasts.contest import FLUSIGHT, Contest
 from bayesens.forecasts.score_table import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
 from bayesens.io.labels import season_start
-from bayesens.stacking.formula import parse_formula, quote
+from bayesens.stacking.formula import quote
 
 HOLDOUTS = ("loso", "prospective")
 
@@ -103,8 +103,7 @@ class Spec(Displayable):
         options = dict(self.stack)
         method = options.pop("method", "spline")
         options.pop("weights", None)
-        if method == "boost":
-            options.setdefault("seed", self.seed)
+        options.setdefault("seed", self.seed)
         return construct(getattr(bayesens, _STACKS[method]), options, self._formula)
 
     @property
@@ -134,11 +133,8 @@ class Spec(Displayable):
 
     def _check_stack(self) -> None:
         require_choice("the stack's method", self.stack.get("method", "spline"), _STACKS)
-        self.make_stack()
-        formula, by = parse_formula(self._formula), self.stack.get("by") or []
         known = [*_COVARIATES, *(name + UNCERTAINTY for name in self.components)]
-        groups = [by] if isinstance(by, str) else by
-        for name in (*formula.numeric_columns, *formula.group_columns, *groups):
+        for name in self.make_stack().covariates:
             if name not in known:
                 raise BayesensError(f"the stack cannot use {name!r}; {suggestion(name, known)}")
 

@@ -61,6 +61,8 @@ class Outcome(Saveable, kind="pipeline.outcome"):
         """Record a block's warnings, and its error if it fails, in place of raising them."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", BayesensWarning)
+            # These are for the libraries' callers, and say nothing about a fit.
+            warnings.simplefilter("ignore", DeprecationWarning)
             try:
                 yield
             except BayesensError as error:

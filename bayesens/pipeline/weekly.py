@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from bayesens.atomic import StrPath, atomic_path
 from bayesens.components.pooled.model import PooledFit
@@ -23,6 +22,7 @@ from bayesens.pipeline.planning import onset_baselines, view_of
 from bayesens.pipeline.running import report
 from bayesens.pipeline.surveillance import Surveillance
 from bayesens.pipeline.tasks import Outcome, Request, View, predict
+from bayesens.threads import single_blas_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,7 +119,7 @@ def forecast(
     index = _forecast_week(ensemble, known, week)
     excluded, uncertain = tuple(spec["exclude_seasons"]), spec["recent_weeks"] == "uncertain"
     season = contest.calendar.season(index)
-    with threadpool_limits(1):
+    with single_blas_thread():
         view = view_of(known, index, excluded, uncertain, ensemble._usual_errors)
         locations = _locations(ensemble, view, contest)
         levels = _baselines(ensemble, known, locations, season)

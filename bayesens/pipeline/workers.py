@@ -5,11 +5,11 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 
 import joblib
-from threadpoolctl import threadpool_limits
 
 from bayesens.errors import BayesensError, import_extra
 from bayesens.pipeline.fingerprint import code_digest
 from bayesens.pipeline.tasks import Outcome, Task
+from bayesens.threads import single_blas_thread
 
 _CONNECT_SECONDS = 10
 
@@ -61,5 +61,5 @@ def _run(key: str, task: Task, expected_code: str | None) -> tuple[str, Outcome]
     if expected_code not in (None, code_digest()):
         raise BayesensError("a worker has another version of bayesens; install the same one")
     # Sums come out the same to the last bit only if the number of threads is the same.
-    with threadpool_limits(1):
+    with single_blas_thread():
         return key, task.run()

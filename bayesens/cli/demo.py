@@ -1,0 +1,31 @@
+"""The ``demo`` command."""
+
+import argparse
+from pathlib import Path
+
+from bayesens.cli.parsing import Commands, add_command, say
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    demo = add_command(
+        commands,
+        "demo",
+        "go from a simulated influenza series to a submission and a picture",
+        "demo",
+        "demo --out trial",
+    )
+    demo.add_argument(
+        "--out",
+        default="bayesens-demo",
+        metavar="DIR",
+        help="where to write (default: %(default)s)",
+    )
+    demo.set_defaults(run=_demo)
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    from bayesens.pipeline.demo import run_demo
+
+    for name, path in run_demo(Path(arguments.out).expanduser(), say).items():
+        print(f"{name}: {path}")

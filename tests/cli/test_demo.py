@@ -1,0 +1,15 @@
+from pathlib import Path
+
+import bayesens as be
+
+
+def test_the_demo_ends_by_naming_a_valid_submission_and_a_picture(cli, tmp_path):
+    result = cli("demo", "--out", tmp_path)
+    assert result.status == 0
+    assert "warning" not in result.err
+    named = dict(line.split(": ") for line in result.out.splitlines())
+    assert list(named)[-2:] == ["submission", "picture"]
+    assert all(Path(path).exists() for path in named.values())
+    assert be.validate_flusight(named["submission"]).valid
+    weights = be.read_scores(named["weights"])
+    assert weights["b"].iloc[-1] > weights["b"].iloc[0]
