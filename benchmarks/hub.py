@@ -18,6 +18,7 @@ COMPARATORS = {"FluSight-ensemble": "CDC's ensemble", "FluSight-lop_norm": "CDC'
 TERMS = ("1", "s(season_week)", "horizon + (1 | location)")
 FIRST_DAY_OF_TEST_SEASON = "2024-08-01"
 DAYS_DUE_BEFORE_ROUND = 3
+RECENT_WEEKS = 4
 EQUAL = "equal weights"
 
 
@@ -56,6 +57,10 @@ def report_accuracy(hub: be.Hub) -> be.StackFit:
         for terms, stack in stacks.items():
             pool = be.combine_hub(stack.fit(known), rows, hub=hub)
             pools.append(pool.assign(model_id=f"weekly refit, ~ {terms}"))
+        # These four weeks were chosen on 2023/24 alone. Before any are known, weights are equal.
+        recent = known[known["target_end_date"] >= date - pd.Timedelta(weeks=RECENT_WEEKS)]
+        pool = be.combine_hub(stacks["1"].fit(recent) if len(recent) else None, rows, hub=hub)
+        pools.append(pool.assign(model_id=f"weekly refit on {RECENT_WEEKS} weeks, ~ 1"))
     names = list(dict.fromkeys(pool["model_id"].iloc[0] for pool in pools))
     comparators = everything[everything["model_id"].isin(COMPARATORS)]
     scores = be.score_hub(pd.concat([*pools, comparators]), truth, hub=hub)

@@ -26,6 +26,7 @@ def register(commands: Commands) -> None:
     )
     _add_selection(score)
     score.add_argument("--as-of", metavar="DATE", help="use only what was known on this date")
+    score.add_argument("--since", metavar="DATE", help="only target dates from this one on")
     score.add_argument("--truth", metavar="FILE", help="observations to use instead of the hub's")
     score.add_argument(
         "--output-type",
@@ -44,7 +45,9 @@ def register(commands: Commands) -> None:
         "hub combine hub.fit HUB --round 2025-01-11 --newcomers C-three --weights weights.csv "
         "--out 2025-01-11-team-model.parquet",
     )
-    combine.add_argument("fit", metavar="FIT", help="a file that `bayesens stack` wrote")
+    combine.add_argument(
+        "fit", metavar="FIT", help="a file that `bayesens stack` wrote, or the word equal"
+    )
     _add_selection(combine)
     combine.add_argument("--round", required=True, metavar="DATE", help="the round's id")
     combine.add_argument(
@@ -126,6 +129,7 @@ def _score(arguments: argparse.Namespace) -> None:
         truth,
         hub=hub,
         as_of=arguments.as_of,
+        since=arguments.since,
         output_type=arguments.output_type,
         support=arguments.support,
     )
@@ -140,7 +144,8 @@ def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.io.writing import write_table
     from bayesens.loading import load
 
-    fit, hub = load(arguments.fit), Hub(arguments.hub, tasks=arguments.tasks)
+    fit = None if arguments.fit == "equal" else load(arguments.fit)
+    hub = Hub(arguments.hub, tasks=arguments.tasks)
     output = hub.read_output(
         models=arguments.models,
         rounds=arguments.round,

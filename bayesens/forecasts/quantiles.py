@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from bayesens.forecasts.pooling import share_weights
 from bayesens.forecasts.support import Support, log_normal_mass
 
-_HALVINGS = 64
+_HALVINGS = 200
 _PROBABILITY_TOLERANCE = 1e-12
 
 
@@ -129,15 +129,18 @@ def pool_quantiles(
         if not (too_high | too_low).any():
             break
         low, high = low - too_high * step * 2.0**doubling, high + too_low * step * 2.0**doubling
+    # The narrowest model sets the precision, so that a wild one cannot blur the rest.
+    spans = np.ptp(forecasts.values, axis=1, keepdims=True)
+    precision = 1e-15 * np.minimum.reduceat(np.where(spans > 0, spans, step[task]), firsts)
     for _ in range(_HALVINGS):
         middle = np.floor((low + high) / 2) if support.whole else (low + high) / 2
-        if ((middle == low) | (middle == high)).all():
+        if ((middle == low) | (middle == high) | (high - low <= precision)).all():
             break
         is_enough = reaches(middle)
         low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
 
     if not support.whole:
-        high = _snap_to_given(high, step, forecasts.values, task)
+        high = _snap_to_given(high, high - low, forecasts.values, task)
     least = np.minimum(least, high.min(axis=1, keepdims=True, initial=np.inf))
     most = np.maximum(most, high.max(axis=1, keepdims=True, initial=-np.inf))
     pooled = np.hstack([*[least] * int(at[0] == 0), high, *[most] * int(at[-1] == 1)])
@@ -145,12 +148,14 @@ def pool_quantiles(
 
 
 def _snap_to_given(
-    found: np.ndarray, span: np.ndarray, given: np.ndarray, task: np.ndarray
+    found: np.ndarray, error: np.ndarray, given: np.ndarray, task: np.ndarray
 ) -> np.ndarray:
     """Undo the search's last error where the answer is a model's own quantile or point mass."""
     gaps = np.abs(found[task][:, :, None] - given[:, None, :])
     nearest = np.take_along_axis(given, gaps.argmin(axis=2), axis=1)
-    forecast, level = np.nonzero(gaps.min(axis=2) <= 1e-9 * span[task])
+    to_next = np.where(given[:, None, :] == nearest[:, :, None], np.inf, gaps).min(axis=2)
+    tolerance = 2 * error[task] + 1e-9 * np.nan_to_num(to_next, posinf=0)
+    forecast, level = np.nonzero(gaps.min(axis=2) <= tolerance)
     snapped = found.copy()
     snapped[task[forecast], level] = nearest[forecast, level]
     return snapped

@@ -25,6 +25,7 @@ LOWEST_TOTAL, HIGHEST_TOTAL = 0.9, 1.1
 
 # "none" stands among the numbers as infinity, so that a column of edges is one float array.
 _NONE = np.inf
+_FAR = 1e30
 _SEASONS_OF_52_AND_53_WEEKS = (2016, 2014)
 _FIRST_SEASON_OF_NARROW_BINS = 2016
 
@@ -61,7 +62,9 @@ def edges(table: Table, column: str) -> np.ndarray:
     """Read a column of bin edges, with infinity for ``none``."""
     codes, labels = table.distinct(column)
     is_none = np.array([label.casefold() == NONE for label in labels])[codes]
-    return np.where(is_none, _NONE, table.numbers(column, missing=(NONE,)).round(6))
+    return np.where(
+        is_none, _NONE, table.numbers(column, missing=(NONE,)).clip(-_FAR, _FAR).round(6)
+    )
 
 
 def label_of(edge: float) -> float | str:
@@ -84,7 +87,7 @@ class _Parser:
         self.targets = standard_targets(table.text(target), contest)
         self.kinds, self.units = (self._folded(column) for column in (kind, unit))
         self.starts, self.ends = edges(table, start), edges(table, end)
-        self.values = table.numbers(value, missing=(NONE,))
+        self.values = table.numbers(value, missing=(NONE,)).clip(-_FAR, _FAR)
 
     def run(self) -> tuple[Submission, Findings]:
         for row in np.flatnonzero((self.kinds != "bin") & (self.kinds != "point")).tolist():
@@ -127,7 +130,7 @@ class _Parser:
             self.found.invalid.append(f"{', '.join(key)}: has {len(rows)} Point rows, not one")
             return np.nan
         point = self.values[rows[0]]
-        if point < 0 or np.isinf(point):
+        if point < 0 or point == _FAR:
             self.found.invalid.append(f"{self.table.line(rows[0])}: the point is {point:g}")
         return point
 

@@ -40,9 +40,12 @@ def test_from_a_hub_to_a_valid_ensemble(cli, tmp_path, monkeypatch):
         [1] * 12
     )
 
+    assert cli("hub", "combine", "equal", "hub", "--round", ROUND, "--out", "plain").status == 0
+
     for arguments, cause in [
         ("combine fit hub --round 2025-01-10 --out .", "no round '2025-01-10'"),
         ("score hub --as-of 01/02/2025 --out s.csv", "not a date"),
+        ("score hub --since 2026-01-01 --out s.csv", "to score since 2026-01-01"),
         ("score hub --horizons one --out s.csv", "not a list"),
         ("score nowhere --out s.csv", "not a folder"),
         ("validate w.csv --hub hub", "no column 'output_type_id'"),

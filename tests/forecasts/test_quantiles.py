@@ -38,6 +38,12 @@ def test_normal_and_log_normal_mixtures_are_exact(parts, support):
     np.testing.assert_allclose(pooled, exact_quantiles(parts, weights), rtol=1e-7, atol=1e-7)
 
 
+def test_a_wild_model_does_not_blur_the_others():
+    sound = stats.norm(100, 10)
+    pooled = pool([sound.ppf(LEVELS), stats.norm(1e20, 1e18).ppf(LEVELS)], [0.93, 0.07], REAL)
+    np.testing.assert_allclose(pooled[:-3], sound.ppf(LEVELS[:-3] / 0.93))
+
+
 def test_other_shapes_are_close():
     parts, weights = [stats.gamma(3, scale=10), stats.weibull_min(2, scale=60)], [0.4, 0.6]
     pooled = pool([part.ppf(LEVELS) for part in parts], weights, POSITIVE)

@@ -92,7 +92,7 @@ def changed(row, column, value):
         (changed(3, "Value", -0.01), "is negative", False),
         (changed(3, "Value", np.nan), "is missing", False),
         (changed(3, "Value", 0.5), "probabilities total", False),
-        (changed(3, "Value", np.inf), "total inf", False),
+        (changed(3, "Value", np.inf), "probabilities total 1e", False),
         (changed(3, "Bin_start_incl", "41"), "lacks the bins '42'; repeats the bins '41'", False),
         (changed(0, "Type", "Mean"), "not Bin or Point", False),
         (lambda rows: rows.drop(index=34), "lacks the bins 'none'", False),

@@ -176,5 +176,6 @@ def _kind_of(name: str, texts: pd.Series, config: TasksConfig | None) -> str:
     if all(ISO_DATE.fullmatch(text) for text in texts) and dates(texts).notna().all():
         return "date"
     if all(_NUMBER.fullmatch(text) and number_label(text) == text for text in texts):
-        return "integer" if (numbers(texts) % 1 == 0).all() else "number"
+        is_whole = (numbers(texts) % 1 == 0) & (np.abs(numbers(texts)) < 2**31)
+        return "integer" if is_whole.all() else "number"
     return "text"

@@ -12,6 +12,8 @@ from bayesens.io.hub.blocks import Block, Output, rule_ids
 from bayesens.io.hub.columns import ID, TYPE, VALUE, describe_task, numbers
 from bayesens.io.hub.config import OUTPUT_TYPES
 
+# Anything larger stands for infinity, and would overflow in the pool.
+_LARGEST_VALUE = 1e30
 # R's all.equal, with which hubs compare a pmf's total with 1.
 _HUB_TOLERANCE = 1.5e-8
 # Probabilities that were rounded for the file are still good to score and to pool.
@@ -34,7 +36,7 @@ def row_faults(output: Output) -> Iterator[tuple[str, np.ndarray]]:
     has_id = ~types.isin(["mean", "median"])
     checks = {
         f"an output type is not one of {', '.join(OUTPUT_TYPES)}": ~types.isin(OUTPUT_TYPES),
-        "a value is missing or is not a finite number": ~np.isfinite(rows[VALUE]),
+        "a value is missing or is not a finite number": ~(rows[VALUE].abs() < _LARGEST_VALUE),
         "an output_type_id is missing": has_id & (rows[ID] == ""),
         "a mean or median has an output_type_id": ~has_id & (rows[ID] != ""),
         "a quantile's level is not a number from 0 to 1": (types == "quantile")

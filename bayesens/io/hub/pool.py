@@ -60,11 +60,7 @@ class Pool:
                 medians[each.tasks] = np.where(np.isnan(known), _mixture_medians(each), known)
             task, place = np.nonzero(~np.isnan(values))
             names = np.broadcast_to(ids, values.shape)[task, place]
-            columns = {
-                TYPE: kind,
-                ID: names,
-                VALUE: values[task, place],
-            }
+            columns = {TYPE: kind, ID: names, VALUE: values[task, place]}
             parts.append(pd.DataFrame(columns, index=each.tasks[task]))
         rows = self._with_tasks(parts)
         return rows.assign(**{ID: rows[ID].where(rows[ID] != "")})

@@ -12,7 +12,7 @@ from bayesens.forecasts.score_table import UNCERTAINTY, require_distinct_columns
 from bayesens.forecasts.scoring import LOG_SCORE_FLOOR, covers, log_score, weighted_interval_score
 from bayesens.io.hub import cases
 from bayesens.io.hub.blocks import Block, Output
-from bayesens.io.hub.columns import TYPE, numbers, round_dates, tidy_output
+from bayesens.io.hub.columns import DATE_COLUMNS, TYPE, dates, numbers, round_dates, tidy_output
 from bayesens.io.hub.config import ISO_DATE, label
 from bayesens.io.hub.hub import Hub, config_of
 from bayesens.io.hub.truth import Truth
@@ -28,6 +28,7 @@ def score_hub(
     *,
     hub: Hub | None = None,
     as_of: object = None,
+    since: object = None,
     output_type: str | None = None,
     support: str | None = None,
 ) -> pd.DataFrame:
@@ -47,6 +48,9 @@ def score_hub(
         locations.
     as_of : str or date, optional
         Use only the rounds up to this date, and the target data as it had been published by then.
+    since : str or date, optional
+        Score only the tasks whose target date is this or later, to weigh models by recent form.
+        Tasks with no target date go by their round's.
     output_type : {"quantile", "pmf", "cdf", "sample"}, optional
         The type to score. By default each task is scored once, by the first of these that it has.
     support : {"count", "non-negative", "proportion", "real"}, optional
@@ -68,9 +72,14 @@ def score_hub(
     rows = rows[rows[TYPE].isin([output_type] if output_type else cases.DISTRIBUTIONS)]
     if date is not None:
         rows = rows[~(round_dates(rows, config) > date)]
+    if since is not None:
+        days = round_dates(rows, config)
+        for name in {*DATE_COLUMNS} & {*rows}:
+            days = dates(rows[name]).fillna(days)
+        rows = rows[days >= parse_date(since)]
     if rows.empty:
         kinds = output_type or "quantile, pmf, cdf or sample"
-        by_then = f" by {label(date)}" if date else ""
+        by_then = f" since {label(since)}" * bool(since) + f" by {label(date)}" * bool(date)
         raise BayesensError(f"there is no {kinds} output to score{by_then}")
     numbered, blocks = cases.arrange(rows, hub, support)
     described = cases.describing_blocks(numbered, blocks)
@@ -92,12 +101,12 @@ def score_hub(
     table = cases.describe_tasks(numbered, blocks).assign(observed=observed)[is_scored]
     if not np.isnan(as_numbers := numbers(table["observed"])).any():
         table["observed"] = as_numbers
-    models = np.flatnonzero(~np.isnan(scores[0]).all(axis=0))
+    # A model with no score yet keeps its columns, so that one formula serves every week.
     columns = [
-        (f"{numbered.models[model]}{suffix}", layer[is_scored, model])
+        (f"{name}{suffix}", layer[is_scored, model])
         for suffix, layer in zip(_SUFFIXES, scores, strict=True)
         if not np.isnan(layer).all()
-        for model in models
+        for model, name in enumerate(numbered.models)
     ]
     require_distinct_columns([*table.columns, *(name for name, _ in columns)])
     return table.reset_index(drop=True).join(pd.DataFrame(dict(columns)))
@@ -137,7 +146,7 @@ def summarise_hub_scores(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def parse_date(value: object) -> pd.Timestamp:
-    """Read the date of ``as_of``, which must be unambiguous."""
+    """Read a date that a user gave, which must be unambiguous."""
     text = label(value)[:10]
     date = pd.to_datetime(text, errors="coerce") if ISO_DATE.fullmatch(text) else pd.NaT
     if pd.isna(date):

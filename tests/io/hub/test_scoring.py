@@ -60,6 +60,18 @@ def test_skipped_tasks_are_nan_and_unknown_truths_are_counted(hub, output):
     np.testing.assert_allclose(summary["relative_log_wis"], relative)
 
 
+def test_a_model_with_no_score_yet_keeps_its_column(hub):
+    output = hub.read_output(target="hosp")
+    output.loc[output["model_id"] == "t-c", "reference_date"] = pd.Timestamp("2025-03-01")
+    scores = be.score_hub(output, hub.read_truth().assign(as_of="2025-02-01"), as_of="2025-02-05")
+    assert scores[list(MEANS)].isna().all().tolist() == [False, False, True]
+
+
+def test_since_goes_by_the_target_date(hub, output):
+    scores = be.score_hub(output, hub.read_truth(), hub=hub, since=NEXT_ROUND)
+    assert scores["horizon"].tolist() == [1] * 6
+
+
 def test_bare_frames_need_no_hub(hub):
     output = hub.read_output(target="hosp")
     expected = be.score_hub(output, hub.read_truth(), hub=hub)
