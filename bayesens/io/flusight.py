@@ -102,9 +102,9 @@ def write_flusight(submission: Submission, path: StrPath) -> None:
     path : str or path
         The file. If its name gives a week, that must be the submission's.
     """
-    _agreed_week(path, submission.week, submission.contest.calendar)
+    week = _agreed_week(path, submission.week, submission.contest.calendar)
     frame = submission.to_frame()
-    _, found = parse_rows(read_table(frame), submission.contest, submission.week)
+    _, found = parse_rows(read_table(frame), submission.contest, week)
     report = ValidationReport(str(path), (*found.unreadable, *found.invalid))
     if not report:
         raise BayesensError(f"{path}: not written, being invalid: {report.first_problem()}")

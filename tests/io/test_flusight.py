@@ -75,6 +75,9 @@ def test_names_that_contradict(tmp_path):
         week_in_name("EW53-2016-team.csv", MMWR)
     with pytest.raises(be.BayesensError, match="name says week 2016-49"):
         be.write_flusight(random_submission("2016-50"), tmp_path / "EW49-2016-team.csv")
+    undated = be.read_flusight(random_submission("2016-50").to_frame())
+    with pytest.raises(be.BayesensError, match="lacks the bins '53'"):
+        be.write_flusight(undated, tmp_path / "EW50-2014-team.csv")
     assert not list(tmp_path.iterdir())
 
 

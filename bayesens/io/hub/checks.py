@@ -40,7 +40,7 @@ def content_problems(output: Output, config: TasksConfig, round_id: str) -> list
     for block in output.blocks(usable):
         assert block.rule is not None
         problems += [_at(output, f.cause, f.task) for f in block_faults(block, strict=True)]
-        checks = dict(_value_checks(block, block.rule))
+        checks = {why: bad.any(axis=1) for why, bad in _value_checks(block, block.rule)}
         problems += [_at(output, why, block.task[bad]) for why, bad in checks.items() if bad.any()]
         if block.output_type == "sample":
             problems += _sample_problems(output, block, block.rule)
@@ -131,16 +131,16 @@ def misfit(task: pd.Series, output_type: str, rules: list[Rule]) -> str:
 
 
 def _value_checks(block: Block, rule: Rule) -> Iterator[tuple[str, np.ndarray]]:
+    """Give each rule on values, with a mark on those that break it."""
     values, limits = block.values, rule.limits
-    yield f"a value is below the minimum of {limits.lower:g}", (values < limits.lower).any(axis=1)
-    yield f"a value is above the maximum of {limits.upper:g}", (values > limits.upper).any(axis=1)
+    yield f"a value is below the minimum of {limits.lower:g}", values < limits.lower
+    yield f"a value is above the maximum of {limits.upper:g}", values > limits.upper
     if limits.whole:
-        yield "a value is not an integer", (values % 1 > 0).any(axis=1)
+        yield "a value is not an integer", values % 1 > 0
     if block.output_type in ("quantile", "pmf", "cdf"):
         unknown = ~np.isin(block.ids, list(rule_ids(rule)))
         names = listing(np.array(block.ids)[unknown], most=3)
-        has_unknown = ~np.isnan(values[:, unknown]).all(axis=1)
-        yield f"the {block.output_type} ids {names} are not the hub's", has_unknown
+        yield f"the {block.output_type} ids {names} are not the hub's", ~np.isnan(values) & unknown
 
 
 def _sample_problems(output: Output, block: Block, rule: Rule) -> list[str]:

@@ -26,7 +26,7 @@ def test_written_files_have_the_hubs_name_columns_and_types(hub, output, tmp_pat
     ]
     assert list(map(str, pq.read_schema(packed).types)) == types
     assert pq.read_table(packed)["output_type_id"].null_count == 8
-    assert pd.read_csv(text, float_precision="round_trip")["value"].equals(pooled["value"])
+    assert pd.read_csv(text, dtype=str)["value"].map(float).equals(pooled["value"])
     for path in (text, packed):
         assert hub.validate(path).problems == hub.validate(path).notes == ()
 
