@@ -43,6 +43,10 @@ from .pipeline.training import train as train
 from .pipeline.weekly import WeeklyForecast as WeeklyForecast
 from .pipeline.weekly import forecast as forecast
 from .plots.fan import plot_fan as plot_fan
+from .plots.validation import plot_differences as plot_differences
+from .plots.validation import plot_selection as plot_selection
+from .plots.weights import plot_weight_map as plot_weight_map
+from .plots.weights import plot_weights as plot_weights
 from .stacking.boosted_fit import BoostedFit as BoostedFit
 from .stacking.boosted_stack import BoostedStack as BoostedStack
 from .stacking.comparison import CrossValidation as CrossValidation
