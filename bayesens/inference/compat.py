@@ -1,5 +1,6 @@
 """The differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
 
+import functools
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,24 @@ def uncompiled_helpers() -> Iterator[None]:
         warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
         warnings.filterwarnings("ignore", message=".*is faster on contiguous arrays")
         yield
+
+
+def numpy_mode() -> Any:
+    """Run a graph with NumPy: a few hundred evaluations do not repay a minute of compiling."""
+    import pytensor.tensor as pt
+    from pytensor.compile.mode import Mode
+    from pytensor.graph.rewriting.basic import in2out, node_rewriter
+
+    # PyMC 5's PyTensor would add or multiply three arrays one element at a time, in Python.
+    @node_rewriter([pt.add, pt.mul])
+    def in_pairs(_: Any, node: Any) -> list[Any] | None:
+        if len(node.inputs) <= 2:
+            return None
+        return [functools.reduce(node.op, node.inputs).astype(node.outputs[0].dtype)]
+
+    mode = Mode(linker="py", optimizer="fast_run")
+    mode = mode.excluding("fusion", "inplace", "BlasOpt", "cxx_only")
+    return mode.register((in2out(in_pairs), 1000))
 
 
 def inference_data(groups: dict[str, "xr.Dataset"]) -> Any:

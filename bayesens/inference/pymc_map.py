@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, ConvergenceWarning, listing, suggestion, warn
-from bayesens.inference.compat import uncompiled_helpers
+from bayesens.inference.compat import numpy_mode, uncompiled_helpers
 from bayesens.inference.newton import maximise
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class ModelObjective:
         direction = pt.vector("direction", dtype=flat.dtype)
         product = pytensor.grad((gradient * direction).sum(), flat, disconnected_inputs="ignore")
         self._options = {
-            "mode": _numpy_mode() if mode is None else mode,
+            "mode": numpy_mode() if mode is None else mode,
             "on_unused_input": "ignore",
         }
         self._value = self._compile([flat], logp)
@@ -80,15 +80,6 @@ class ModelObjective:
         from pymc.pytensorf import compile as compile_graph
 
         return compile_graph(inputs, outputs, **self._options)
-
-
-def _numpy_mode() -> Any:
-    """Run a graph with NumPy: a few hundred evaluations do not repay a minute of compiling."""
-    from pytensor.compile.mode import Mode
-
-    return Mode(linker="py", optimizer="fast_run").excluding(
-        "fusion", "inplace", "BlasOpt", "cxx_only"
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -25,6 +25,21 @@ def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 3.8)) -> Axe
     return ax
 
 
+def panels(count: int) -> list[Axes]:
+    """Make a figure of small panels, up to four in a row, that share their vertical scale."""
+    import matplotlib.pyplot as plt
+
+    across = min(count, 4)
+    down = -(-count // across)
+    size = (2.7 * across + 1.2, 2.5 * down + 0.4)
+    _, grid = plt.subplots(
+        down, across, figsize=size, sharey=True, squeeze=False, layout="constrained"
+    )
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return [prepare_axes(ax) for ax in grid.flat[:count]]
+
+
 def literal(text: object) -> str:
     """Keep Matplotlib from reading dollar signs in a user's text as mathematics."""
     return str(text).replace("$", r"\$")

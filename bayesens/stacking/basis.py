@@ -141,7 +141,7 @@ class Basis(Saveable, kind="stacking.basis"):
             piece_numbers, piece_values = piece.local_basis(distinct)
             numbers.append(piece_numbers + offset)
             values.append(piece_values)
-            blocks += [piece.level_transform] * len(piece.levels)
+            blocks += [sparse.coo_array(piece.level_transform)] * len(piece.levels)
             offset += len(piece.levels) * len(piece.level_transform)
         transform = sparse.csr_array(sparse.block_diag(blocks))
         return Design(np.hstack(numbers), np.hstack(values), transform), cell

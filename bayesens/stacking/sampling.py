@@ -53,12 +53,13 @@ class Sizes:
 
     @classmethod
     def covering(cls, parts: list[SplinePart]) -> "Sizes":
-        """Find sizes that every group can be padded to."""
+        """Find sizes that every group can be padded to, rounded up so that formulas share them."""
         sizes = [
             (*part.best.coefficients.shape, sum(b.scale is None for b in part.best.blocks))
             for part in parts
         ]
-        return cls(*np.maximum(np.max(sizes, axis=0), 1).tolist())
+        largest, step = np.maximum(np.max(sizes, axis=0), 1), np.array([16, 2, 2])
+        return cls(*(-(-largest // step) * step).tolist())
 
 
 def sampling_model(sizes: Sizes) -> pm.Model:

@@ -1,0 +1,213 @@
+"""The commands ``stack``, ``weights`` and ``cv``."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from bayesens.cli.parsing import Commands, Parser, add_command, comma_list, say
+from bayesens.cli.reading import add_reading_flags, reading_options
+from bayesens.errors import BayesensError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesens.stacking.stack import Stack
+
+_EXAMPLE = '--formula "kde + kcde + sarima ~ s(season_week)" --by target'
+_NUTS_FLAGS = ("draws", "tune", "chains", "target_accept")
+
+
+def register(commands: Commands) -> None:
+    """Add the three commands."""
+    stack = add_command(
+        commands,
+        "stack",
+        "learn weights from a table of log scores",
+        f"stack scores.csv {_EXAMPLE} --out weights.fit",
+        'stack scores.csv --formula "a + b ~ 1" --method nuts --seed 1 --out weights.fit',
+    )
+    stack.add_argument("scores", metavar="SCORES", help="a row a case, a column a component")
+    stack.add_argument("--formula", required=True, help="components ~ terms")
+    stack.add_argument(
+        "--method",
+        choices=["map", "nuts", "boost"],
+        default="map",
+        help="splines at their mode (default), splines by NUTS, or boosted trees",
+    )
+    stack.add_argument("--out", required=True, metavar="FIT", help="the fit to write")
+    _add_model_flags(stack)
+    stack.add_argument("--folds", type=_folds, help="with a grid: a column, or how many at random")
+    nuts = stack.add_argument_group("with --method nuts")
+    nuts.add_argument("--draws", type=int, help="draws to keep in each chain (default 1000)")
+    nuts.add_argument("--tune", type=int, help="tuning draws in each chain (default 500)")
+    nuts.add_argument("--chains", type=int, help="the number of chains (default 4)")
+    nuts.add_argument("--target-accept", type=float, metavar="P", help="default 0.95")
+    nuts.add_argument("--netcdf", metavar="FILE", help="also write the draws for ArviZ")
+    add_reading_flags(stack)
+    stack.set_defaults(run=_stack)
+
+    weights = add_command(
+        commands,
+        "weights",
+        "write a fit's weights as CSV",
+        "weights weights.fit",
+        "weights weights.fit this-week.csv --interval 0.9",
+    )
+    weights.add_argument("fit", metavar="FIT", help="a fit that stack wrote")
+    weights.add_argument(
+        "new", metavar="NEWDATA", nargs="?", help="covariate values (default: the training range)"
+    )
+    weights.add_argument("--interval", type=float, metavar="PROB", help="add intervals, as in 0.9")
+    weights.add_argument("--out", metavar="FILE", help="a file in place of standard output")
+    add_reading_flags(weights)
+    weights.set_defaults(run=_weights)
+
+    cv = add_command(
+        commands,
+        "cv",
+        "compare formulas on held-out seasons",
+        f"cv scores.csv {_EXAMPLE}",
+        'cv scores.csv --formula "a + b ~ s(week)" --method map,boost --holdout prospective',
+    )
+    cv.add_argument("scores", metavar="SCORES", help="a row a case, a column a component")
+    cv.add_argument("--formula", required=True, action="append", help="may be given many times")
+    cv.add_argument("--method", type=comma_list, default=["map"], help="map, boost or map,boost")
+    _add_model_flags(cv)
+    cv.add_argument("--folds", type=_folds, help="a column (default: the season), or how many")
+    cv.add_argument(
+        "--holdout",
+        choices=["loso", "prospective"],
+        default="loso",
+        help="train on all other folds (default), or on earlier ones",
+    )
+    cv.add_argument("--floor", type=_floor, default=-10.0, help="lowest score: -10, or none")
+    cv.add_argument("--jobs", type=int, help="processes to use (default: all cores)")
+    cv.add_argument("--out", metavar="FILE", help="also write the table to a file")
+    cv.add_argument("--pointwise", metavar="FILE", help="write every row's held-out scores")
+    add_reading_flags(cv)
+    cv.set_defaults(run=_cv)
+
+
+def _add_model_flags(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--by", type=comma_list, metavar="COLS", help="columns whose groups are fitted apart")
+    add("--season", default="season", metavar="COL", help="the column of dependent rows, or none")
+    add("--prior-scale", type=float, metavar="SD", help="of intercepts and slopes (default 2)")
+    add("--select", choices=["average", "best"], default="average", help="among a grid's settings")
+    add("--seed", type=int, default=0, help="for random folds and draws (default 0)")
+
+
+def _folds(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _floor(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor none") from None
+
+
+def _specify(arguments: argparse.Namespace, formula: str, method: str, **options: Any) -> "Stack":
+    season = None if arguments.season.lower() == "none" else arguments.season
+    options |= {"by": arguments.by, "season": season, "select": arguments.select}
+    if method == "boost":
+        from bayesens.stacking.boosted_stack import BoostedStack
+
+        return BoostedStack(formula, seed=arguments.seed, **options)
+    from bayesens.stacking.spline_stack import SplineStack
+
+    if arguments.prior_scale is not None:
+        options["prior_scale"] = arguments.prior_scale
+    return SplineStack(formula, seed=arguments.seed, **options)
+
+
+@contextmanager
+def _table(
+    path: str, arguments: argparse.Namespace, components: list[str], covariates: list[Any]
+) -> Iterator["pd.DataFrame"]:
+    """Read a table, and name its file in the errors that its use raises."""
+    from bayesens.io.scores import read_scores
+
+    names = [name for name in covariates if isinstance(name, str)]
+    frame = read_scores(path, components=components, covariates=names, **reading_options(arguments))
+    frame.index = (frame.index + 1).rename("data row")
+    try:
+        yield frame
+    except BayesensError as error:
+        raise BayesensError(f"{path}: {error}") from error
+
+
+def _stack(arguments: argparse.Namespace) -> None:
+    from bayesens.atomic import atomic_path
+
+    for name in (*_NUTS_FLAGS, "netcdf"):
+        if getattr(arguments, name) is not None and arguments.method != "nuts":
+            raise BayesensError(f"--{name.replace('_', '-')} needs --method nuts")
+    if arguments.method == "boost" and arguments.prior_scale is not None:
+        raise BayesensError("--prior-scale is for splines, and means nothing to --method boost")
+    stack: Any = _specify(arguments, arguments.formula, arguments.method, folds=arguments.folds)
+    wanted = [*stack.covariates, stack.season, stack.folds]
+    with _table(arguments.scores, arguments, list(stack.components), wanted) as scores:
+        if arguments.method == "nuts":
+            given = {name: getattr(arguments, name) for name in _NUTS_FLAGS}
+            options = {name: value for name, value in given.items() if value is not None}
+            fit = stack.sample(scores, seed=arguments.seed, **options)
+        else:
+            fit = stack.fit(scores)
+    fit.save(arguments.out)
+    if arguments.netcdf:
+        with atomic_path(arguments.netcdf) as temporary:
+            fit.idata.to_netcdf(str(temporary))
+    say(f"{fit}\n\nwrote {arguments.out}")
+
+
+def _weights(arguments: argparse.Namespace) -> None:
+    from bayesens.io.writing import write_table
+    from bayesens.loading import load
+    from bayesens.stacking.fit import StackFit
+    from bayesens.stacking.spline_fit import SplineFit
+
+    fit = load(arguments.fit)
+    if not isinstance(fit, StackFit):
+        raise BayesensError(f"{arguments.fit}: holds a {type(fit).__name__}, not stacking weights")
+    if arguments.new is None:
+        new = fit.grid()
+        weights = fit.weights(new)
+    else:
+        with _table(arguments.new, arguments, [], list(fit.covariates)) as new:
+            weights = fit.weights(new)
+    if arguments.interval is not None:
+        if not isinstance(fit, SplineFit):
+            raise BayesensError(f"{arguments.fit}: boosted weights have no intervals")
+        bounds = fit.weight_intervals(new, arguments.interval)
+        for name in fit.components:
+            for side in ("lower", "upper"):
+                weights[f"{name}_{side}"] = bounds[side][name]
+    write_table(new[list(fit.covariates)].join(weights), arguments.out)
+
+
+def _cv(arguments: argparse.Namespace) -> None:
+    from bayesens.errors import require_choice
+    from bayesens.io.writing import write_table
+    from bayesens.stacking.validation import cross_validate
+
+    stacks = {}
+    for method in arguments.method or [""]:
+        require_choice("--method", method, ("map", "boost"))
+        for formula in arguments.formula:
+            name = f"boosted {formula}" if method == "boost" else formula
+            stacks[name] = _specify(arguments, formula, method)
+    components = [name for stack in stacks.values() for name in stack.components]
+    season = next(iter(stacks.values())).season
+    folds = (season or "season") if arguments.folds is None else arguments.folds
+    wanted = [season, folds, *(name for stack in stacks.values() for name in stack.covariates)]
+    options = {name: getattr(arguments, name) for name in ("holdout", "floor", "seed", "jobs")}
+    with _table(arguments.scores, arguments, components, wanted) as scores:
+        result = cross_validate(stacks, scores, folds, **options)
+    if arguments.out:
+        write_table(result.table.reset_index(), arguments.out)
+    if arguments.pointwise:
+        write_table(result.pointwise.join(result.fold).reset_index(), arguments.pointwise)
+    print(result)
