@@ -1,4 +1,4 @@
-"""The KCDE paper's simulation study: do full bandwidths beat diagonal ones under correlation?
+"""The KCDE paper's simulation study of full against diagonal bandwidths.
 
 Draws are rounded to whole numbers, and X1 is estimated given the other variables with a
 discretised normal kernel. The error is the Hellinger distance from the true conditional, averaged

@@ -8,16 +8,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from bayesens.components.options import as_horizons, whole_number
+from bayesens.components.options import (
+    Seed,
+    as_horizons,
+    consecutive,
+    describe,
+    generator_of,
+    whole_number,
+)
 from bayesens.components.seasonal import Baselines, baseline_of, simulated_targets
 from bayesens.components.weekly import Weekly, dates_of, day_name
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, listing, warn
+from bayesens.errors import BayesensError, warn
 from bayesens.forecasts.bins import Binned
 from bayesens.forecasts.contest import FLUSIGHT, Contest, weekly_target
 from bayesens.forecasts.targets import join_paths
 
-Seed = int | Iterable[int] | np.random.SeedSequence | np.random.Generator | None
 Simulator = Callable[[int, int, np.random.Generator], np.ndarray]
 
 # A difference of two cdf values near 1 cannot show less than this.
@@ -139,7 +145,7 @@ class ComponentForecast(Displayable):
                 f"trajectories of {length} weeks need every horizon from 1 to {length}, but the "
                 f"model lacks horizon {longest + 1}"
             )
-        paths = np.asarray(self._simulate(n, length, np.random.default_rng(seed)), dtype=float)  # type: ignore[arg-type]
+        paths = np.asarray(self._simulate(n, length, generator_of(seed)), dtype=float)
         if paths.shape != (n, length) or np.isnan(paths).any():
             raise BayesensError(f"simulate must give {n} rows of {length} numbers, without NaN")
         return paths
@@ -164,8 +170,8 @@ class ComponentForecast(Displayable):
         contest : Contest
             The calendar, targets and bins. The default is FluSight's.
         baseline : float or mapping, optional
-            The onset baseline, or one for each season by its starting year. Without it, onset is
-            left out.
+            The onset baseline, or one for each season, named as 2016 or "2016/2017". Without
+            it, onset is left out.
         season : int, optional
             The year in which the season starts. The default is the analysis week's season.
         n : int
@@ -258,18 +264,6 @@ class ComponentForecast(Displayable):
             "horizons": describe(self.horizons),
         }
         return Summary("Forecast", facts, table)
-
-
-def consecutive(horizons: tuple[int, ...]) -> int:
-    """Count the sorted horizons that run unbroken from 1."""
-    return sum(horizon == place for place, horizon in enumerate(horizons, 1))
-
-
-def describe(horizons: tuple[int, ...]) -> str:
-    """Spell sorted horizons briefly."""
-    if len(horizons) > 2 and horizons[-1] - horizons[0] == len(horizons) - 1:
-        return f"{horizons[0]} to {horizons[-1]}"
-    return listing(horizons).replace("'", "")
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:

@@ -1,12 +1,14 @@
-"""Checks of the options that the models share."""
+"""The options that the models share: checking them, and spelling them in messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, listing
+
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
 MOST_WEEKS_APART = 520
 
@@ -44,6 +46,26 @@ def as_horizons(horizons: int | Iterable[int]) -> tuple[int, ...]:
     if not listed:
         raise BayesensError("horizons is empty: give at least one")
     return listed
+
+
+def consecutive(horizons: tuple[int, ...]) -> int:
+    """Count the sorted horizons that run unbroken from 1."""
+    return sum(horizon == place for place, horizon in enumerate(horizons, 1))
+
+
+def describe(horizons: tuple[int, ...]) -> str:
+    """Spell sorted horizons briefly."""
+    if len(horizons) > 2 and horizons[-1] - horizons[0] == len(horizons) - 1:
+        return f"{horizons[0]} to {horizons[-1]}"
+    return listing(horizons).replace("'", "")
+
+
+def generator_of(seed: Seed) -> np.random.Generator:
+    """Start a random number generator, or pass one through."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise BayesensError(f"seed must be a whole number of at least 0, not {seed!r}") from None
 
 
 def is_number(value: Any, lowest: float, highest: float = np.inf) -> bool:

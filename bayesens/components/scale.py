@@ -72,7 +72,7 @@ class Scale(Saveable, kind="components.scale"):
     def describe(self) -> str:
         """Write the transform out."""
         shifted = f"y + {self.offset:g}" if self.offset else "y"
-        formula = {0: f"log({shifted})", 1: "y"}.get(self.power, f"({shifted})^{self.power:g}")  # type: ignore[call-overload]
+        formula = {0.0: f"log({shifted})", 1.0: "y"}.get(self.power, f"({shifted})^{self.power:g}")
         return f"{formula}, {'counts' if self.counts else 'continuous'}"
 
 
@@ -111,8 +111,9 @@ class ScaleOptions:
         offset = count_offset * counts if self.offset is None else self.offset
         if counts and offset < 0.5:
             raise BayesensError(f"offset must be at least 0.5 for counts, not {offset:g}")
-        power = _POWER_OF_TRANSFORM.get(self.transform, self.transform)  # type: ignore[arg-type]
-        scale = Scale(float(power), float(offset), counts)
+        named = self.transform
+        power = _POWER_OF_TRANSFORM[named] if isinstance(named, str) else float(named)
+        scale = Scale(power, float(offset), counts)
         values = scale.usable(weekly.values)
         zeros = weekly.days[np.isnan(values) & ~np.isnan(weekly.values)]
         if len(zeros):

@@ -1,6 +1,7 @@
 """Onset, peak week and peak height, given the weeks already observed."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,19 @@ from bayesens.forecasts.bins import Binned
 from bayesens.forecasts.contest import ONSET, PEAK_WEEK, Contest
 from bayesens.forecasts.targets import onset_positions, peaks, seasonal_distributions
 
-Baselines = float | Mapping[int, float] | pd.Series | None
+Baselines: TypeAlias = float | Mapping[int | str, float] | pd.Series | None
 
 _PATHS_LENT_TO_EACH_BIN = 0.1
 
 
 def baseline_of(baselines: Baselines, season: int) -> float | None:
-    """Pick a season's onset baseline, if there is one."""
-    baseline = baselines.get(season) if isinstance(baselines, Mapping | pd.Series) else baselines
+    """Pick a season's onset baseline, if there is one. Seasons are 2016 or "2016/2017"."""
+    baseline: Any = baselines
+    if isinstance(baselines, Mapping | pd.Series):
+        found = [value for name, value in baselines.items() if str(name).startswith(str(season))]
+        if len(found) > 1:
+            raise BayesensError(f"the season that starts in {season} has {len(found)} baselines")
+        baseline = found[0] if found else None
     if baseline is None or (isinstance(baseline, float) and np.isnan(baseline)):
         return None
     if not is_number(baseline, 0):

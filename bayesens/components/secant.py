@@ -15,7 +15,7 @@ _LONGEST_STEP = 1.5
 def maximise_by_secants(
     evaluate: Callable[[np.ndarray], Evaluation],
     start: np.ndarray,
-    curvature: Callable[[np.ndarray], np.ndarray],
+    curvature: np.ndarray,
     tol: float,
 ) -> Optimum:
     """Maximise a function whose parameters are of order one, by the BFGS update.
@@ -32,7 +32,7 @@ class _Secants:
     def __init__(
         self,
         evaluate: Callable[[np.ndarray], Evaluation],
-        curvature: Callable[[np.ndarray], np.ndarray],
+        curvature: np.ndarray,
     ) -> None:
         self._evaluate, self._first_curvature = evaluate, curvature
         self._tried: tuple[np.ndarray, Evaluation] | None = None
@@ -47,7 +47,7 @@ class _Secants:
         value, get_gradient = self._at(point)
         gradient = get_gradient()
         if self._accepted is None:
-            curvature = self._first_curvature(point)
+            curvature = self._first_curvature
         else:
             last_point, last_gradient, curvature = self._accepted
             curvature = _updated(curvature, point - last_point, last_gradient - gradient)

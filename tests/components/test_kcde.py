@@ -109,6 +109,14 @@ def test_many_scenarios_are_close_to_their_exact_mixture():
     assert fit.forecast(series, revised=revised).cdf(grid, 1) == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.parametrize("series", [seasonal_series(5), count_series(3, level=2.5)])
+def test_with_no_recent_week_the_time_of_year_decides(series):
+    fit = be.KCDE(horizons=1, bandwidth="diagonal").fit(series)
+    with pytest.warns(be.BayesensWarning, match="the latest week"):
+        winter, summer = (fit.forecast(series[:end] * np.nan) for end in ("2007-01", "2007-07"))
+    assert winter.quantile(0.5, horizon=1) > summer.quantile(0.5, horizon=1)
+
+
 def test_horizons_with_holes_have_short_trajectories():
     series = seasonal_series(5)
     fit = be.KCDE(horizons=[13, 1, 2]).fit(series)

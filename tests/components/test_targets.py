@@ -124,7 +124,7 @@ def test_the_chance_of_no_onset_is_pooled_and_uses_each_seasons_baseline(past):
     assert chance == 2.5 / 13
     pooled = be.Climatology(no_onset=chance).fit(past).forecast(SO_FAR)
     assert shares(pooled, ONSET)["none"] == pytest.approx(chance)
-    own = be.Climatology().fit(past).forecast(SO_FAR).targets(baseline={2005: 99, 2014: 2})
+    own = be.Climatology().fit(past).forecast(SO_FAR).targets(baseline={2005: 99, "2014/2015": 2})
     assert own[ONSET].to_series()["none"] == pytest.approx(1.5 / 10)
 
 

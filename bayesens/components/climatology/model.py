@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from bayesens.components.base import Component, ComponentFit
 from bayesens.components.climatology.curve import Curve
 from bayesens.components.climatology.seasons import past_seasons, seasonal_densities
-from bayesens.components.forecast import ComponentForecast, Seed
+from bayesens.components.forecast import ComponentForecast
 from bayesens.components.mixture import NormalMixture
-from bayesens.components.options import as_horizons, is_number, require_flags
+from bayesens.components.options import Seed, as_horizons, is_number, require_flags
 from bayesens.components.scale import Scale, ScaleOptions
 from bayesens.components.seasonal import Baselines, baseline_of, possible_outcomes
 from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly

@@ -10,8 +10,7 @@ from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from bayesens.components.copula.density import correlation_factors
-from bayesens.components.forecast import Seed
-from bayesens.components.options import whole_number
+from bayesens.components.options import Seed, generator_of, whole_number
 from bayesens.display import Displayable, Summary
 from bayesens.storage import Saveable
 
@@ -46,8 +45,7 @@ class CopulaFit(Displayable, Saveable, kind="components.copula"):
 
     def draw(self, n: int, *, seed: Seed = None) -> np.ndarray:
         """Draw n rows of dependent uniform numbers. Each row takes a posterior draw, if any."""
-        generator = np.random.default_rng(seed)  # type: ignore[arg-type]
-        return ndtr(self._normal_scores(whole_number("n", n, 1), generator).T)
+        return ndtr(self._normal_scores(whole_number("n", n, 1), generator_of(seed)).T)
 
     def _normal_scores(self, n: int, generator: np.random.Generator) -> np.ndarray:
         """Draw correlated standard normals, with a row for each week."""

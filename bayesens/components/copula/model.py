@@ -64,14 +64,16 @@ class GaussianCopula:
         length = len(scatter)
         if length < 2:
             raise BayesensError("a copula of one week has no parameters: give two columns or more")
+        variances, directions = np.linalg.eigh(scatter)
+        root = directions * np.sqrt(np.maximum(variances, 0))
         with pm.Model(coords={"lag": np.arange(1, length)}) as model:
             z = pm.Normal("z", 0, self._prior_sds(length), dims="lag")
             partial = pm.Deterministic("partial", pt.tanh(z), dims="lag")
-            log_variances = pt.cumsum(-2 * pt.log(pt.cosh(z)))
-            errors = _prediction_filters(partial, length)
-            squares = (errors @ scatter * errors).sum(axis=1) * pt.exp(-log_variances)
-            independent = np.trace(scatter[1:, 1:])
-            pm.Potential("copula", (independent - (squares + count * log_variances).sum()) / 2)
+            log_sds = -np.tri(length, length - 1, -1) @ pt.log(pt.cosh(z))
+            factor = _cholesky_factor(partial, log_sds, length)
+            innovations = pt.linalg.solve_triangular(factor, root, lower=True)
+            squares = (innovations**2).sum() - np.trace(scatter)
+            pm.Potential("copula", -squares / 2 - count * log_sds.sum())
         return model
 
     def sample(
@@ -99,20 +101,24 @@ class GaussianCopula:
         return self.prior_scale / np.arange(1, length)
 
 
-def _prediction_filters(partial: "TensorVariable", length: int) -> "TensorVariable":
-    """Give, by Levinson's recursion, the filters that predict each week from those before it."""
-    import pytensor
+def _cholesky_factor(
+    partial: "TensorVariable", log_sds: "TensorVariable", length: int
+) -> "TensorVariable":
+    """Give the correlation matrix's Cholesky factor, whose diagonal is ``exp(log_sds)``.
+
+    Moving one week on is a rotation of the weeks' innovations, with a closed form in the partials,
+    so row k of the factor is the first row of its kth power. Repeated squaring builds the rows
+    in a few matrix products, which compile several times faster than Levinson's recursion.
+    """
     import pytensor.tensor as pt
 
-    delay = np.eye(length, k=1)
-
-    def step(
-        weight: "TensorVariable", forward: "TensorVariable", backward: "TensorVariable"
-    ) -> tuple["TensorVariable", "TensorVariable"]:
-        return forward @ delay - weight * backward, backward - weight * (forward @ delay)
-
-    first = pt.as_tensor(np.eye(1, length)[0])
-    filters, _ = pytensor.scan(
-        step, sequences=[partial], outputs_info=[first, first], return_updates=False
-    )
-    return filters
+    before, after = np.eye(length, length - 1, -1), np.eye(length, length - 1)
+    first = np.eye(1, length)
+    signed = (after @ partial)[:, None] * (first[0] - before @ partial)[None, :]
+    lower, upper = np.tri(length), np.eye(length, k=1)
+    apart = log_sds[:, None] - log_sds[None, :]
+    rotation = pt.exp(apart * (lower - upper)) * (signed * lower + upper)
+    rows = pt.as_tensor(first)
+    for _ in range((length - 1).bit_length()):
+        rows, rotation = pt.concatenate([rows, rows @ rotation]), rotation @ rotation
+    return rows[:length]

@@ -9,6 +9,7 @@ from bayesens.errors import BayesensError
 # One wild transform must not decide the correlations.
 _LEAST_TAIL = 1e-4
 _GAPS_ALLOWED = 0.2
+_NUMBERS_IN_BLOCK = 2**18
 
 
 def scatter_of(pits: ArrayLike, overlapping: bool) -> tuple[np.ndarray, float]:
@@ -59,9 +60,10 @@ def _expected_scatter(scores: np.ndarray) -> np.ndarray:
         rho = np.clip(2 * later @ earlier / (later @ later + earlier @ earlier + 1), -0.99, 0.99)
         steps = np.arange(length)
         precision = np.linalg.inv(rho ** np.abs(steps[:, None] - steps))
-        rows = np.flatnonzero(missing.any(axis=1))
-        both = missing[rows, :, None] & missing[rows, None, :]
-        covariances = np.linalg.inv(np.where(both, precision, np.eye(length))) * both
-        filled[rows] -= np.einsum("ijk,ik->ij", covariances, filled[rows] @ precision)
-        scatter += covariances.sum(axis=0)
+        gappy = np.flatnonzero(missing.any(axis=1))
+        for rows in np.array_split(gappy, 1 + len(gappy) * length**2 // _NUMBERS_IN_BLOCK):
+            both = missing[rows, :, None] & missing[rows, None, :]
+            covariances = np.linalg.inv(np.where(both, precision, np.eye(length))) * both
+            filled[rows] -= np.einsum("ijk,ik->ij", covariances, filled[rows] @ precision)
+            scatter += covariances.sum(axis=0)
     return scatter + filled.T @ filled

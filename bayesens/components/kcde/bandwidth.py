@@ -9,10 +9,12 @@ from bayesens.components.kcde.cases import Cases, Kernel, KernelSums
 from bayesens.components.kcde.cells import cell_sums
 from bayesens.components.kcde.points import point_sums
 from bayesens.components.secant import Evaluation, maximise_by_secants
+from bayesens.inference.newton import Optimum
 
 # Of the total log score, whose sampling noise is a hundred times larger.
 _TOLERANCE = 0.03
 _LEAST_CURVATURE = 10.0
+_FINE_COUNTS = 0.03
 _WALL_STIFFNESS = 200.0
 _WIDEST, _STEEPEST = 30.0, 20.0
 _CONCENTRATIONS = (0.01, 2000.0)
@@ -76,7 +78,12 @@ class CrossValidation:
             self._pack(self._narrowest, -_STEEPEST_START, _LEAST_CONCENTRATION_AT_START),
             self._pack(_WIDEST_START, _STEEPEST_START, _CONCENTRATIONS[1]),
         )
-        optimum = maximise_by_secants(self._walled, start, self._curvature, _TOLERANCE)
+        curvature = self._curvature(start)
+        if self._summer is cell_sums and self._narrowest.max() < _FINE_COUNTS:
+            # Large counts are nearly points, which cost far less; cells then need few steps.
+            pilot = self._maximise(point_sums, start, curvature)
+            start, curvature = pilot.point, -pilot.hessian
+        optimum = self._maximise(self._summer, start, curvature)
         total = optimum.value + self._wall(optimum.point)[0]
         return Choice(
             self.kernel(optimum.point),
@@ -93,9 +100,11 @@ class CrossValidation:
         concentration = float(np.exp(parameters[-1])) if self._periodic else 0.0
         return Kernel(covariance, covariance @ self._at_mode, concentration)
 
-    def score(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+    def score(
+        self, parameters: np.ndarray, summer: Summer | None = None
+    ) -> tuple[float, np.ndarray]:
         """Give the total log score, on the kernel's scale, and its gradient."""
-        value, joint, marginal = self._terms(parameters, self._summer)
+        value, joint, marginal = self._terms(parameters, summer or self._summer)
         return value, joint.sum(axis=0) - marginal.sum(axis=0)
 
     def _terms(
@@ -119,10 +128,13 @@ class CrossValidation:
             gradients.append(rows)
         return float(values[0] - values[1]), gradients[0], gradients[1]
 
-    def _walled(self, parameters: np.ndarray) -> Evaluation:
-        value, gradient = self.score(parameters)
-        penalty, slope = self._wall(parameters)
-        return value - penalty, lambda: gradient - slope
+    def _maximise(self, summer: Summer, start: np.ndarray, curvature: np.ndarray) -> Optimum:
+        def evaluate(parameters: np.ndarray) -> Evaluation:
+            value, gradient = self.score(parameters, summer)
+            penalty, slope = self._wall(parameters)
+            return value - penalty, lambda: gradient - slope
+
+        return maximise_by_secants(evaluate, start, curvature, _TOLERANCE)
 
     def _wall(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
         """Penalise parameters beyond their bounds, where the score has no maximum to find."""

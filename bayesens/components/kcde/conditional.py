@@ -96,10 +96,10 @@ def held_out_pits(
     observed = _intercepts(cases.points, slopes) / sd
     expected = _intercepts(cases.points + kernel.shift, slopes) / sd
     for rows, weights, _ in held_out_weights(conditions, kernel.variables(slice(-1)), gap):
-        row, column = np.nonzero(weights > 1e-5)
-        kept = weights[row, column]
-        below = ndtr(observed[rows][row] - expected[column])
-        pits[rows] = np.bincount(row, kept * below) / np.bincount(row, kept)
+        scored, centres = np.nonzero(weights > 1e-5)
+        kept = weights[scored, centres]
+        below = ndtr(observed[rows][scored] - expected[centres])
+        pits[rows] = np.bincount(scored, kept * below) / np.bincount(scored, kept)
     return pits
 
 

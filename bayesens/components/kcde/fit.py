@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayesens.components.base import ComponentFit
 from bayesens.components.copula.fit import CopulaFit
 from bayesens.components.copula.model import GaussianCopula
-from bayesens.components.forecast import ComponentForecast, describe
+from bayesens.components.forecast import ComponentForecast
 from bayesens.components.kcde.bandwidth import Choice
 from bayesens.components.kcde.cases import Kernel
 from bayesens.components.kcde.outlook import Outlook
@@ -21,7 +21,7 @@ from bayesens.components.kcde.variables import (
     align_covariates,
     covariate_table,
 )
-from bayesens.components.options import week_counts, whole_number
+from bayesens.components.options import describe, week_counts, whole_number
 from bayesens.components.weekly import Weekly, dates_of
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError

@@ -9,7 +9,6 @@ from tqdm import tqdm
 
 from bayesens.components.base import Component
 from bayesens.components.copula.model import GaussianCopula
-from bayesens.components.forecast import consecutive, describe
 from bayesens.components.holidays import holiday_effects
 from bayesens.components.kcde.bandwidth import Choice, CrossValidation
 from bayesens.components.kcde.cases import Cases
@@ -25,12 +24,14 @@ from bayesens.components.kcde.variables import (
 from bayesens.components.options import (
     as_horizons,
     as_list,
+    consecutive,
+    describe,
     is_number,
     require_flags,
     week_counts,
     whole_number,
 )
-from bayesens.components.scale import ScaleOptions
+from bayesens.components.scale import Scale, ScaleOptions
 from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
 from bayesens.errors import BayesensError, ConvergenceWarning, require_choice, warn
 
@@ -140,20 +141,18 @@ class KCDE(ScaleOptions, Component):
         training, horizons = Training(variables, weekly, aligned), as_horizons(self.horizons)
         for horizon in horizons:
             _check_length(training.cases(horizon), horizon)
-        fits, pits, start = [], np.full((len(weekly.days), len(horizons)), np.nan), None
-        coarse = []
+        fits: list[HorizonFit] = []
+        pits, start = np.full((len(weekly.days), len(horizons)), np.nan), None
         for horizon in tqdm(horizons, desc="KCDE horizons", disable=not progress, leave=False):
             cases = training.cases(horizon)
             choice = self._choose(cases, variables, start)
             generator = np.random.default_rng([self.seed, horizon])
             held_out = held_out_pits(cases, choice.kernel, WEEKS_IN_YEAR, generator)
             pits[cases.weeks, len(fits)] = held_out
-            targets = weekly.values[cases.weeks + horizon]
-            score = choice.score + (0 if scale.counts else _mean_log_slope(variables, targets))
+            score = choice.score + _mean_log_slope(scale, weekly.values[cases.weeks + horizon])
             fits.append(HorizonFit.of(horizon, choice, score, len(cases)))
-            coarse += [horizon] * (scale.counts and not is_accurate(cases, choice.kernel))
             start = choice.parameters
-        _report(tuple(fit.horizon for fit in fits if not fit.converged), tuple(coarse))
+        _report(fits, training, scale.counts)
 
         lengths = range(1, consecutive(horizons) + 1)
         copulas = tuple(GaussianCopula().fit(pits[:, :n], overlapping=True) for n in lengths)
@@ -171,8 +170,9 @@ class KCDE(ScaleOptions, Component):
         return validation.choose(start)
 
 
-def _mean_log_slope(variables: Variables, targets: np.ndarray) -> float:
-    return float(variables.scale.log_slope(np.where(targets > 0, targets, 1)).mean())
+def _mean_log_slope(scale: Scale, targets: np.ndarray) -> float:
+    """Give what turns a mean log score on the kernel's scale into one on the series' own."""
+    return 0.0 if scale.counts else float(scale.log_slope(np.where(targets > 0, targets, 1)).mean())
 
 
 def _check_covariates(names: tuple[str, ...], values: np.ndarray) -> None:
@@ -197,7 +197,13 @@ def _check_length(cases: Cases, horizon: int) -> None:
         )
 
 
-def _report(unconverged: tuple[int, ...], coarse: tuple[int, ...]) -> None:
+def _report(fits: list[HorizonFit], training: Training, counts: bool) -> None:
+    unconverged = tuple(fit.horizon for fit in fits if not fit.converged)
+    coarse = tuple(
+        fit.horizon
+        for fit in fits
+        if counts and not is_accurate(training.cases(fit.horizon), fit.kernel)
+    )
     if unconverged:
         warn(
             f"KCDE's bandwidths did not converge at horizons {describe(unconverged)}",

@@ -74,7 +74,7 @@ class Likelihood:
         variance = (gram[0, 0] - gram[0, 1:] @ coefficients) / self.observed
         if not variance > 0:
             return failed
-        value = -(self.observed * np.log(2 * np.pi * np.e * variance) + log_determinant) / 2
+        value = -(self.observed * (np.log(2 * np.pi * variance) + 1) + log_determinant) / 2
         return Profile(float(value), coefficients, float(variance), variance * autocovariances)
 
     def maximise(self, orders: Orders, start: np.ndarray, tol: float) -> Estimate:
@@ -95,9 +95,7 @@ class Likelihood:
 
         if not np.isfinite(value_at(start)):
             start = np.zeros_like(start)
-        optimum = maximise_by_secants(
-            evaluate, start, lambda parameters: self._information(orders, parameters), tol
-        )
+        optimum = maximise_by_secants(evaluate, start, self._information(orders, start), tol)
         profile = self.profile(*arma_polynomials(orders, optimum.point))
         count = sum(orders) + len(self._rows)
         penalty = 2 * count * self.observed / max(self.observed - count - 1, 1)
