@@ -48,7 +48,7 @@ def test_from_a_hub_to_a_valid_ensemble(cli, tmp_path, monkeypatch):
         ("score hub --since 2026-01-01 --out s.csv", "to score since 2026-01-01"),
         ("score hub --horizons one --out s.csv", "not a list"),
         ("score nowhere --out s.csv", "not a folder"),
-        ("validate w.csv --hub hub", "no column 'output_type_id'"),
+        ("validate w.csv --hub hub", "a file is one model's"),
     ]:
         result = cli("hub", *arguments.split())
         assert result.status != 0
