@@ -76,7 +76,9 @@ def _covariate(table: Table, heading: str) -> np.ndarray:
     key = name_key(heading)
     if key in ("date", "referencedate", "targetenddate", "origindate", "forecastdate"):
         days = table.dates(heading)
-        return np.where(np.isnat(days), None, days.astype(str))
+        text = days.astype(str).astype(object)
+        text[np.isnat(days)] = None
+        return text
     values = table.text(heading) if key == "location" else table.values(heading)
     if values.dtype != object or key not in ("location", "region", "season"):
         return values

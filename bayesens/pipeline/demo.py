@@ -1,5 +1,6 @@
 """The whole chain, on simulated data."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from bayesens.stacking.spline_stack import SplineStack
 
 _SEED = 1
 _LOCATIONS, _SEASONS = 3, 9
+_TRAJECTORIES = 3000
 _YEAR, _WEEK = 2016, 50
 
 
@@ -34,7 +36,8 @@ def run_demo(directory: Path, tell: Callable[[str], None]) -> dict[str, Path]:
     data = inputs.pop("data")
 
     tell("3. Hindcast past seasons, fit the weights, and fit the components (kot-dev).")
-    spec, trained = read_spec("kot-dev"), directory / "trained"
+    spec = dataclasses.replace(read_spec("kot-dev"), trajectories=_TRAJECTORIES)
+    trained = directory / "trained"
     train(spec, data, baselines=inputs["baselines"], revisions=inputs["revisions"], out=trained)
     skills = skill_table(read_scores(trained / SCORES), list(spec.components))
     tell(skills.to_string(float_format="{:.3f}".format))

@@ -77,7 +77,8 @@ class Runner:
 
 def report(names: Sequence[str], outcomes: Sequence[Outcome]) -> list[str]:
     """Warn once for each component that failed or warned, and list every failure."""
-    notes, failures = defaultdict(list), defaultdict(list)
+    notes: dict[str, list[str]] = defaultdict(list)
+    failures: dict[str, list[str]] = defaultdict(list)
     for name, outcome in zip(names, outcomes, strict=True):
         notes[name] += outcome.notes
         failures[name] += outcome.failures

@@ -58,7 +58,7 @@ def simulate_influenza(
         values = level * _expected(weeks, years, local) * _noise(len(weeks), 0.07 * spread, rng)
         series.append(pd.DataFrame({"date": MMWR.date(weeks), "value": values.round(5)}))
         baseline = (2.1 * level + rng.normal(0, 0.05, seasons)).round(1)
-        names = [MMWR.season_name(year) for year in years]
+        names = [MMWR.season_name(year) for year in years.tolist()]
         baselines.append(pd.DataFrame({"season": names, "baseline": baseline}))
         revisions.append(_reports(weeks, values, spread, rng))
         for table in (series, baselines, revisions):

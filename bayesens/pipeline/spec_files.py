@@ -84,7 +84,7 @@ def _component(options: dict[str, Any]) -> Any:
     return construct(models[model], options)
 
 
-def _subclasses(kind: type) -> Iterator[type]:
+def _subclasses(kind: type[Any]) -> Iterator[type]:
     for child in kind.__subclasses__():
         yield child
         yield from _subclasses(child)

@@ -41,7 +41,7 @@ def plot_page(
         len(locations),
         4,
         squeeze=False,
-        width_ratios=(3, 2.2, 1.6, 2),
+        width_ratios=(3, 2.1, 1.4, 2.4),
         gridspec_kw={"hspace": 0.38, "wspace": 0.17, **margins},
     )
     for location, (course, timing, peak, shares) in zip(locations, grid, strict=True):
@@ -57,7 +57,7 @@ def plot_page(
         course.set_ylabel(literal(location[:18]), fontsize=8, fontweight="bold")
     for ax in grid.flat:
         ax.spines[["top", "right"]].set_visible(False)
-        ax.tick_params(labelsize=6.5, length=2, pad=1.5)
+        ax.tick_params(labelsize=6, length=2, pad=1.5)
     headings = (
         f"Season so far and weeks ahead ({contest.unit})",
         "Timing",

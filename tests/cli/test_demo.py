@@ -1,9 +1,13 @@
 from pathlib import Path
 
 import bayesens as be
+from bayesens.pipeline import demo
 
 
-def test_the_demo_ends_by_naming_a_valid_submission_and_a_picture(cli, tmp_path):
+def test_the_demo_ends_by_naming_a_valid_submission_and_a_picture(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "_LOCATIONS", 1)
+    monkeypatch.setattr(demo, "_SEASONS", 6)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     result = cli("demo", "--out", tmp_path)
     assert result.status == 0
     assert "warning" not in result.err
