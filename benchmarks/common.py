@@ -25,3 +25,8 @@ def best_time(function: Callable[[], object], repeats: int = 3) -> float:
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def report(what: str, ours: str, target: str = "") -> None:
+    """Print one figure beside its target."""
+    print(f"{what:<66} {ours:>14}   {target}".rstrip(), flush=True)

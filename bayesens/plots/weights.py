@@ -184,7 +184,7 @@ def _draw_curves(
 
 
 def _draw_bars(ax: Axes, fit: StackFit, frame: pd.DataFrame, prob: float | None) -> None:
-    places = np.arange(len(fit.components))
+    places = range(len(fit.components))
     colours = [line_style(number)["color"] for number in places]
     ax.bar(places, fit.weights(frame).iloc[0], color=colours)
     if prob is not None and isinstance(fit, SplineFit):

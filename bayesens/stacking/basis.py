@@ -1,6 +1,7 @@
 """Turn a formula's terms into design columns, with knots and levels frozen at training."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -24,7 +25,12 @@ MOST_WIGGLES_LEARNED = 14
 MOST_KNOTS_DEPARTURE = 7
 MOST_WIGGLES_DEPARTURE = 4
 
-_TRANSFORMS = {None: np.asarray, "log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
+_TRANSFORMS: dict[str | None, Callable[..., np.ndarray]] = {
+    None: np.asarray,
+    "log": np.log,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+}
 
 
 def transformed_covariate(frame: pd.DataFrame, name: str, transform: str | None) -> np.ndarray:
@@ -45,13 +51,12 @@ class Curve(Saveable, kind="stacking.curve"):
     high: float
     spline: Spline
 
-    def local_basis(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Give the numbers and values of the B-splines that touch each row."""
+    def scaled(self, frame: pd.DataFrame) -> np.ndarray:
+        """Give each row's place in [0, 1]."""
         transform = _TRANSFORMS[self.transform]
         held = np.clip(columns.covariate(frame, self.covariate), self.low, self.high)
         low, high = transform([self.low, self.high])
-        scaled = np.clip((transform(held) - low) / (high - low), 0, 1)
-        return local_basis(self.spline.knots, scaled)
+        return np.clip((transform(held) - low) / (high - low), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +106,7 @@ class Piece(Saveable, kind="stacking.piece"):
     def local_basis(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Give the numbers and values of the local functions that touch each row."""
         if self.curve:
-            numbers, values = self.curve.local_basis(frame)
+            numbers, values = local_basis(self.curve.spline.knots, self.curve.scaled(frame))
         else:
             numbers, values = np.zeros((len(frame), 1), np.int32), np.ones((len(frame), 1))
         if self.groups:
@@ -132,8 +137,11 @@ class Basis(Saveable, kind="stacking.basis"):
     def design(self, frame: pd.DataFrame) -> tuple[Design, np.ndarray]:
         """Give the design of the distinct covariate rows, and each row's place among them."""
         pieces = [piece for piece in self.pieces if piece.width]
-        keys = [columns.covariate(frame, p.curve.covariate) for p in pieces if p.curve]
-        keys += [columns.match_levels(frame, p.groups, p.levels) for p in pieces if p.groups]
+        curves = [piece.curve for piece in pieces if piece.curve]
+        # Rows that lie between the same knots come together, which speeds up the Hessian.
+        keys = [columns.match_levels(frame, p.groups, p.levels) for p in pieces if p.groups]
+        keys += [np.searchsorted(c.spline.knots, c.scaled(frame), side="right") for c in curves]
+        keys += [columns.covariate(frame, curve.covariate) for curve in curves]
         cell, firsts = distinct_rows(keys, len(frame))
         distinct = frame.iloc[firsts]
         numbers, values, blocks, offset = [], [], [], 0

@@ -1,5 +1,6 @@
 """A design matrix kept as local basis functions times a transform, and its products."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -9,6 +10,8 @@ from scipy import sparse
 # Below this many entries a dense copy is cheap, and BLAS beats the overhead of sparse products.
 _MOST_DENSE_ENTRIES = 2**18
 _MOST_DENSE_WIDTH = 80
+# Consecutive rows that touch the same local functions are summed by one dense product.
+_ROWS_WORTH_A_PRODUCT = 16
 
 
 @cache
@@ -16,6 +19,17 @@ def upper_pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
     """List the index pairs on and above the diagonal of a square."""
     left, right = np.triu_indices(size)
     return left, right
+
+
+def pair_products(values: np.ndarray) -> np.ndarray:
+    """Multiply the pairs of a matrix's rows, in the order of :func:`upper_pairs`."""
+    size = len(values)
+    products = np.empty((size * (size + 1) // 2, values.shape[1]))
+    start = 0
+    for row in range(size):
+        np.multiply(values[row], values[row:], out=products[start : start + size - row])
+        start += size - row
+    return products
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +104,16 @@ class WeightedGrams:
         size = self._design.transform.shape[0]
         numbers, values = self._design.numbers[rows], self._design.values[rows]
         left, right = upper_pairs(numbers.shape[1])
-        products = _rows_of_equal_length(
-            numbers[:, left] * size + numbers[:, right], values[:, left] * values[:, right], size**2
-        )
-        self._sums += products.T @ np.ascontiguousarray(weights.T)
+        changes = np.flatnonzero((numbers[1:] != numbers[:-1]).any(axis=1)) + 1
+        if len(numbers) < _ROWS_WORTH_A_PRODUCT * (len(changes) + 1):
+            places = numbers[:, left] * size + numbers[:, right]
+            products = _rows_of_equal_length(places, values[:, left] * values[:, right], size**2)
+            self._sums += products.T @ np.ascontiguousarray(weights.T)
+            return
+        by_entry = pair_products(np.ascontiguousarray(values.T))
+        for start, stop in itertools.pairwise([0, *changes, len(numbers)]):
+            places = numbers[start, left] * size + numbers[start, right]
+            self._sums[places] += by_entry[:, start:stop] @ weights[:, start:stop].T
 
     def result(self) -> np.ndarray:
         """Give the sums, with shape (count, columns, columns)."""

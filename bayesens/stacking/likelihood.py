@@ -8,7 +8,7 @@ from scipy import linalg
 
 from bayesens.stacking.basis import distinct_rows
 from bayesens.stacking.columns import rows_by_code
-from bayesens.stacking.design import Design, WeightedGrams, upper_pairs
+from bayesens.stacking.design import Design, WeightedGrams, pair_products, upper_pairs
 
 # Rows are taken in chunks whose temporaries stay in cache, which also bounds memory.
 _CHUNK_ENTRIES = 2**19
@@ -135,9 +135,9 @@ class MixtureLikelihood:
             responsibilities = joint / mixed
             expected = weights * chunk.counts
             residual = residuals[:, chunk.cells] = chunk.gather(responsibilities) - expected
-            curvature = _pair_products(weights)
+            curvature = pair_products(weights[:-1])
             curvature *= chunk.counts
-            curvature -= chunk.gather(_pair_products(responsibilities))
+            curvature -= chunk.gather(pair_products(responsibilities[:-1]))
             curvature[left == right] += residual[:-1]
             grams.add(chunk.cells, curvature)
         gradient = self.design.transposed_times(residuals.T) @ self.contrast
@@ -194,17 +194,6 @@ class MixtureLikelihood:
             rows = slice(int(edges[first]), int(edges[stop]))
             starts = edges[first:stop] - edges[first]
             yield _Chunk(rows, slice(first, stop), starts, counts[first:stop])
-
-
-def _pair_products(values: np.ndarray) -> np.ndarray:
-    """Multiply the pairs of all rows but the last, in the order of ``upper_pairs``."""
-    free = len(values) - 1
-    products = np.empty((free * (free + 1) // 2, values.shape[1]))
-    start = 0
-    for row in range(free):
-        np.multiply(values[row], values[row:free], out=products[start : start + free - row])
-        start += free - row
-    return products
 
 
 @dataclass(frozen=True)

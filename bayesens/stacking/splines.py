@@ -82,12 +82,11 @@ class Spline(Saveable, kind="stacking.spline"):
         knots = choose_knots(distinct, most_knots)
         size = len(knots) - DEGREE - 1
         numbers, values = local_basis(knots, distinct)
-        gram = np.zeros(size * size)
+        gram = np.zeros((size, size))
         for left in range(DEGREE + 1):
             products = (counts / len(x) * values[:, left])[:, None] * values
             places = numbers[:, [left]] * size + numbers
-            gram += np.bincount(places.ravel(), products.ravel(), size * size)
-        gram = gram.reshape(size, size)
+            gram += np.bincount(places.ravel(), products.ravel(), gram.size).reshape(gram.shape)
 
         greville = np.convolve(knots[1:-1], np.ones(DEGREE) / DEGREE, mode="valid")
         line = (greville - x.mean()) / x.std()
