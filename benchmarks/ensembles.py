@@ -22,11 +22,11 @@ def run(*arguments: object) -> float:
 
 
 def with_ensemble(
-    spec: be.Spec, scores: pd.DataFrame, *, prospective: bool = False
+    spec: be.Spec, scores: pd.DataFrame, *, prospective: bool = False, first: str = ""
 ) -> pd.DataFrame:
     """Add the ensemble's scores, each season's with weights from other, or only earlier, ones."""
     names, parts = list(spec.components), []
-    for season, rows in scores.groupby("season"):
+    for season, rows in scores[scores["season"] >= first].groupby("season"):
         others = scores[scores["season"] < season if prospective else scores["season"] != season]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", be.BayesensWarning)

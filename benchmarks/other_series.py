@@ -19,7 +19,7 @@ CASES = {
     ),
     "new-york": ("kot-dev", "flu/ilinet/*NY*", None, "2017/2018"),
     "new-york-stable": ("kot-stable", "flu/ilinet/*NY*", None, "2017/2018"),
-    "dengue": ("dengue", "dengue/san_juan.csv", None, "1994/1995"),
+    "dengue": ("dengue", "dengue/san_juan.csv", None, "2000/2001"),
 }
 
 
@@ -33,8 +33,7 @@ def measure(case: str, data: Path, folder: Path) -> None:
     run("validate", submission)
     print(f"\n{case}, {name}: train {training:.0f} s, forecast {forecasting:.1f} s, valid file")
     spec = be.read_spec(name)
-    scores = with_ensemble(spec, be.read_scores(out / "scores.csv"), prospective=True)
-    scores = scores[scores["season"] >= first]
+    scores = with_ensemble(spec, be.read_scores(out / "scores.csv"), prospective=True, first=first)
     print(f"{first} to {scores['season'].max()}, with fits and weights from earlier seasons only")
     print(summary(scores, [*spec.components, "ensemble"]))
 

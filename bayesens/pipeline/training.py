@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError, import_extra
+from bayesens.errors import BayesensError, import_extra, listing, warn
+from bayesens.forecasts.contest import ONSET
 from bayesens.io.tables import Source
 from bayesens.pipeline.ensemble import ENSEMBLE_FILE, Ensemble, Member
 from bayesens.pipeline.hindcasting import run_hindcast, with_holdout
@@ -61,7 +62,12 @@ def train(
     years, places = choose_seasons(spec, known, seasons), known.choose(locations)
     runner = Runner(None if out is None else Path(out).expanduser(), workers, scheduler, progress)
     members, failures = _final_fits(spec, known, places, runner)
-    stack = spec.make_stack().fit(run_hindcast(spec, known, years, places, runner))
+    scores = run_hindcast(spec, known, years, places, runner)
+    stack = spec.make_stack().fit(scores)
+    if "location" in stack.by and (unscored := set(places) - set(scores["location"])):
+        warn(f"left out {listing(sorted(unscored))}, for which no hindcast gives weights")
+        places = [place for place in places if place not in unscored]
+    onsets = set(scores.loc[scores["target"] == ONSET, "location"])
 
     calendar = known.calendar
     record = make_record(
@@ -70,7 +76,7 @@ def train(
         last_week=calendar.week_name(known.last_week),
         seasons=[calendar.season_name(year) for year in years],
         locations=places,
-        onset=any(year in known.baselines[place] for place in places for year in years),
+        onset_locations=[place for place in places if place in onsets],
         failures=failures,
     )
     ensemble = Ensemble(stack, record, members, _usual_errors(known))

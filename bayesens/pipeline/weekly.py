@@ -173,11 +173,11 @@ def _locations(ensemble: Ensemble, view: View, contest: Contest) -> list[str]:
 def _baselines(
     ensemble: Ensemble, data: Surveillance, locations: list[str], season: int
 ) -> dict[str, dict[int, float]]:
-    if not ensemble.record["onset"]:
-        warn("onset is left out, since the ensemble was trained without baselines")
-        return {}
-    levels = onset_baselines(data, locations, season, season)
-    if lacking := [name for name in locations if name not in levels]:
+    trained = [name for name in locations if name in ensemble.record["onset_locations"]]
+    if untrained := [name for name in locations if name not in trained]:
+        warn(f"onset is left out for {listing(untrained, 3)}: training had no baselines there")
+    levels = onset_baselines(data, trained, season, season)
+    if lacking := [name for name in trained if name not in levels]:
         name = data.calendar.season_name(season)
         warn(f"onset is left out for {listing(lacking, 3)}: there is no baseline for {name}")
     return levels

@@ -71,7 +71,7 @@ def test_counts_on_the_dengue_calendar(cli):
     dates = be.DENGUE.calendar.date(range(2000, 2000 + len(series)))
     counts = series.assign(date=dates, value=(series["value"] * 20 - 15).clip(0).round())
     counts[["date", "value"]].to_csv("dengue.csv", index=False)
-    spec = be.read_spec("dengue").with_components(kcde=None, sarima=None)
+    spec = be.read_spec("dengue").with_components(kcde=None, sarima=None, pooled=None)
     with pytest.warns(be.BayesensWarning, match="onset is left out"):
         be.train(spec, "dengue.csv", seasons=2012, out="t", workers=1)
     assert cli("forecast", "t", "--data", "dengue.csv", "--out", "d.csv").status == 0

@@ -108,6 +108,15 @@ def test_what_is_missing_is_left_out_aloud(trained):
         be.forecast(ensemble, NOW, baselines=BASELINES, week="2015-50")
 
 
+def test_a_location_that_had_no_baseline_in_training_gets_no_onset():
+    spec = toys.spec(stack={"by": ["location", "target"]})
+    with pytest.warns(be.BayesensWarning, match="onset is left out"):
+        ensemble = train(spec, baselines=BASELINES[BASELINES["location"] == "US National"])
+    with pytest.warns(be.BayesensWarning, match="'HHS Region 1': training had no baselines"):
+        weights = be.forecast(ensemble, NOW, baselines=BASELINES).weights
+    assert weights.query("target == 'Season onset'")["location"].tolist() == ["US National"]
+
+
 def test_bad_requests(trained, tmp_path):
     with pytest.raises(be.BayesensError, match="cannot give a forecast from 2016-51"):
         be.forecast(trained[2], NOW, week="2016-51")

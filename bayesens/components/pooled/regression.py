@@ -73,9 +73,10 @@ class LocalRegression:
         changes = self._changes[:, horizon - 1]
         known = ~np.isnan(changes)
         if known.sum() < _LEAST_CASES:
-            raise BayesensError(
-                f"the series has too few pairs of weeks {horizon} apart at this time of year"
-            )
+            if horizon == 1:
+                raise BayesensError("the series has too few weeks at this time of year")
+            # A series with no summers says nothing of far horizons, so the last one seen stands in.
+            return self.step(horizon - 1)
         weights = self._weights * known
         # Further horizons have less signal and more noise, so they are shrunk harder.
         penalty = np.full(self._design.shape[1], 3 * min(horizon, 8) ** 0.8)
