@@ -28,8 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bayesens {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMAND_MODULES:
-        if os.path.exists(os.path.join(os.path.dirname(__file__), f"{name}.py")):
-            import_module(f"bayesens.cli.{name}").register(commands)
+        import_module(f"bayesens.cli.{name}").register(commands)
     return parser
 
 

@@ -9,8 +9,7 @@ from bayesens.stacking import sampling
 from bayesens.stacking.priors import column_scales
 from tests.stacking.pymc_points import model_point
 
-# Every model here pads to the same sizes, and one process runs them all, so NUTS compiles once.
-pytestmark = pytest.mark.xdist_group("nuts")
+# Every model here pads to the same sizes, so NUTS compiles once.
 QUIET = {"seed": 1, "progress": False}
 
 

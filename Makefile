@@ -1,0 +1,46 @@
+# Each target sets up its own environment in $(VENV), and needs only Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= auto
+BENCHMARKS ?= stacking_speed stacking_accuracy flusight hub component_speed
+STUDIES = nuts coverage component_accuracy kcde_simulation hindcast other_series
+BIN = $(VENV)/bin
+
+# uv installs in seconds. Where it cannot, as behind an index that only pip knows, pip takes over.
+install = ($(BIN)/python -m pip install --quiet uv \
+	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '$(1)') \
+	|| $(BIN)/python -m pip install --quiet -e '$(1)'
+
+.PHONY: demo test lint bench studies notebooks
+
+demo: $(VENV)/.installed
+	$(BIN)/bayesens demo
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --cache-dir $(VENV)/mypy-cache
+
+bench: $(VENV)/.installed-dev
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
+
+studies:
+	$(MAKE) bench BENCHMARKS="$(STUDIES)"
+
+notebooks: $(VENV)/.installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayesens needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(call install,.)
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(call install,.[dev])
+	@touch $@ $(VENV)/.installed
