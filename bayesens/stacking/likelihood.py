@@ -161,6 +161,16 @@ class MixtureLikelihood:
             by_unit.append(self.design.transposed_times(gradients[rows], self.cell[rows]).ravel())
         return np.array(by_unit)
 
+    def weight_metric(self, point: np.ndarray) -> np.ndarray:
+        """Give the quadratic form, in the contrasts, of the squared change in the rows' weights."""
+        weights = softmax(self._latent(point), axis=0)
+        counted = weights * np.bincount(self.cell)
+        squares = counted * weights
+        cross = squares @ weights.T
+        metric = np.diag(squares.sum(axis=1)) - cross - cross.T
+        metric += (weights * squares.sum(axis=0)) @ weights.T
+        return self.contrast.T @ metric @ self.contrast / len(self.cell)
+
     def _latent(self, point: np.ndarray) -> np.ndarray:
         latent = self.contrast @ self.design.times(point.reshape(self.shape)).T
         if self.absent is not None:

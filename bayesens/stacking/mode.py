@@ -170,10 +170,15 @@ class _Search:
     def calibrated_powers(self, units: np.ndarray) -> np.ndarray:
         """Compare the variance that the likelihood implies with the one that the units show.
 
-        Both are of the fitted latent values, summed over rows in the likelihood's own metric.
+        Both are of the fitted weights, summed over components and over rows by their information.
         """
         precision = self.precision()
-        metric, covariance = precision - np.eye(len(precision)), _inverse(precision)
+        covariance = _inverse(precision)
+        width, contrasts = self.likelihood.shape
+        information = (precision - np.eye(len(precision))).reshape(width, contrasts, width, -1)
+        of_weights = self.likelihood.weight_metric(self.coefficients)
+        of_weights /= max(np.trace(of_weights), np.finfo(float).tiny)
+        metric = np.kron(np.trace(information, axis1=1, axis2=3), of_weights)
         gradients = self.likelihood.unit_gradients(self.coefficients, units)
         influence = (unit_deviations(gradients, units) * self.spread()) @ covariance
         implied, shown = np.empty((2, len(self.blocks)))
