@@ -82,7 +82,7 @@ def register(commands: Commands) -> None:
         help="train on all other folds (default), or on earlier ones",
     )
     cv.add_argument("--floor", type=_floor, default=-10.0, help="lowest score: -10, or none")
-    cv.add_argument("--jobs", type=int, help="processes to use (default: all cores)")
+    cv.add_argument("--workers", type=int, help="processes to use (default: all cores)")
     cv.add_argument("--out", metavar="FILE", help="also write the table to a file")
     cv.add_argument("--pointwise", metavar="FILE", help="write every row's held-out scores")
     add_reading_flags(cv)
@@ -203,7 +203,7 @@ def _cv(arguments: argparse.Namespace) -> None:
     season = next(iter(stacks.values())).season
     folds = (season or "season") if arguments.folds is None else arguments.folds
     wanted = [season, folds, *(name for stack in stacks.values() for name in stack.covariates)]
-    options = {name: getattr(arguments, name) for name in ("holdout", "floor", "seed", "jobs")}
+    options = {name: getattr(arguments, name) for name in ("holdout", "floor", "seed", "workers")}
     with _table(arguments.scores, arguments, components, wanted) as scores:
         result = cross_validate(stacks, scores, folds, **options)
     if arguments.out:

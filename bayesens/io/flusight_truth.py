@@ -1,6 +1,5 @@
 """Read a table of true bins, as the FluSight Network published them."""
 
-import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError
@@ -23,7 +22,7 @@ def true_bin_rows(path: Source, dialect: Dialect | None = None) -> pd.DataFrame:
             "week": table.integers(table.require(*_WEEK)),
             "location": standard_places(table.text(table.require("Location"))),
             "target": table.text(table.require("Target")),
-            "truth": starts,
+            "truth": pd.Series([label_of(start) for start in starts], dtype=object),
         }
     )
 
@@ -40,6 +39,6 @@ def read_true_bins(path: Source, contest: Contest = FLUSIGHT) -> ListedTruths:
     listed: dict[tuple[str, str, int], Outcomes] = {}
     for key, start in zip(keys, rows["truth"], strict=True):
         # An empty truth is an unknown one, and scoring counts those in a warning.
-        if not np.isnan(start):
-            listed[key] = (*listed.get(key, ()), label_of(start))
+        if not pd.isna(start):
+            listed[key] = (*listed.get(key, ()), start)
     return ListedTruths(listed)

@@ -38,7 +38,7 @@ def cross_validate(
     holdout: str = "loso",
     floor: float | None = -10.0,
     seed: int = 0,
-    jobs: int | None = None,
+    workers: int | None = None,
     progress: bool = True,
 ) -> CrossValidation:
     """Score stacks on folds that they were not fitted to.
@@ -62,7 +62,7 @@ def cross_validate(
         The lowest score that a row counts for in the tables. -10 is FluSight's rule.
     seed : int
         Seeds random folds.
-    jobs : int, optional
+    workers : int, optional
         The number of processes. By default all cores, if the fits are slow enough to repay them.
         Results do not depend on it.
     progress : bool
@@ -76,8 +76,8 @@ def cross_validate(
     check_folds(folds)
     if holdout == "prospective" and not isinstance(folds, str):
         raise BayesensError("prospective folds need an order, so folds must name a column")
-    if jobs is not None:
-        require_positive("jobs", jobs, whole=True)
+    if workers is not None:
+        require_positive("workers", workers, whole=True)
     named = _named(stacks)
     components = tuple(dict.fromkeys(name for s in named.values() for name in s.components))
     for name in set(named) & {EQUAL, *components}:
@@ -93,7 +93,7 @@ def cross_validate(
     matrix = score_matrix(frame, components)
     pointwise = {name: np.full(len(frame), np.nan) for name in named}
     notes: dict[tuple[str, type[Warning]], list[str]] = {}
-    bar = tqdm(_run(tasks, jobs), "cross-validating", len(tasks), delay=1, disable=not progress)
+    bar = tqdm(_run(tasks, workers), "cross-validating", len(tasks), delay=1, disable=not progress)
     for task, (held_out_scores, raised) in zip(tasks, bar, strict=True):
         pointwise[task.name][task.held_out] = held_out_scores
         for message, category in raised:
@@ -170,19 +170,19 @@ def _tasks(
             yield _Task(name, stack, folds.labels[number], frame, training, held_out)
 
 
-def _run(tasks: list[_Task], jobs: int | None) -> Iterator[_Outcome]:
+def _run(tasks: list[_Task], workers: int | None) -> Iterator[_Outcome]:
     """Yield the outcomes in order, moving to worker processes once they would pay."""
     done, started = 0, time.perf_counter()
-    while done < len(tasks) and jobs in (None, 1):
+    while done < len(tasks) and workers in (None, 1):
         yield tasks[done]()
         done += 1
         remaining = (time.perf_counter() - started) / done * (len(tasks) - done)
-        if jobs is None and remaining > _SECONDS_WORTH_WORKERS:
+        if workers is None and remaining > _SECONDS_WORTH_WORKERS:
             break
     if done < len(tasks):
         import joblib
 
-        workers = min(jobs or joblib.cpu_count(), len(tasks) - done)
+        processes = min(workers or joblib.cpu_count(), len(tasks) - done)
         with joblib.parallel_config("loky", inner_max_num_threads=1):
-            parallel = joblib.Parallel(workers, return_as="generator")
+            parallel = joblib.Parallel(processes, return_as="generator")
             yield from parallel(joblib.delayed(task)() for task in tasks[done:])

@@ -148,6 +148,6 @@ def test_influenza_weights_hold_up_on_new_seasons(flu):
             f"{left} + s(log(wili)) + s(log(kcde_uncertainty))", by="target"
         ),
     }
-    mean = be.cross_validate(stacks, flu, jobs=1, progress=False).table["mean"]
+    mean = be.cross_validate(stacks, flu, workers=1, progress=False).table["mean"]
     assert mean["week"] >= -0.843 and mean["recommended"] >= -0.839
     np.testing.assert_allclose(mean[["equal", "kcde"]], [-0.953, -0.886], atol=5e-4)

@@ -41,7 +41,7 @@ def test_the_table(scores):
 
 
 def test_workers_change_nothing(scores):
-    one, two = (validate(scores, jobs=jobs).pointwise for jobs in (1, 2))
+    one, two = (validate(scores, workers=workers).pointwise for workers in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
