@@ -11,6 +11,7 @@ from typing import Any
 
 from bayesens._version import __version__
 from bayesens.atomic import atomic_path
+from bayesens.components.forecast import consecutive
 from bayesens.pipeline.spec import Spec
 from bayesens.pipeline.surveillance import Surveillance
 
@@ -24,6 +25,12 @@ def make_record(spec: Spec, data: Surveillance, **facts: Any) -> dict[str, Any]:
         name: {"model": type(component).__name__, **getattr(component, "__dict__", {})}
         for name, component in spec.components.items()
     }
+    for options in design["components"].values():
+        # A spec may give one number for all horizons up to it, which is easier to read.
+        if isinstance(listed := options.get("horizons"), tuple) and consecutive(listed) == len(
+            listed
+        ):
+            options["horizons"] = len(listed)
     design["contest"] = dataclasses.asdict(spec.contest)
     versions = {"bayesens": __version__, "python": platform.python_version()}
     versions |= {
