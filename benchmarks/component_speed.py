@@ -15,6 +15,11 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
 import bayesens as be
+from bayesens.components.kcde.cases import Kernel
+from bayesens.components.kcde.cells import cell_sums
+from bayesens.components.kcde.variables import Training, Variables
+from bayesens.components.scale import Scale
+from bayesens.components.weekly import Weekly
 from benchmarks.kcde_paper import dengue, influenza
 
 
@@ -61,17 +66,28 @@ def time_forecasts(flu: pd.Series) -> None:
         print(f"{type(model).__name__}, all targets from week 40: {1000 * min(runs):.0f} ms")
 
 
-def measure_memory(name: str, series: pd.Series) -> None:
+def stretched(series: pd.Series, times: int) -> pd.Series:
+    values = np.tile(series.to_numpy(), times)
+    noisy = values * np.random.default_rng(0).lognormal(0, 0.1, len(values))
+    return pd.Series(noisy, pd.date_range("1830-01-02", periods=len(values), freq="7D"))
+
+
+def report_memory(label: str, function: Callable[..., Any], *arguments: Any) -> None:
+    tracemalloc.start()
+    function(*arguments)
+    print(f"{label}: peak {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB")
+    tracemalloc.stop()
+
+
+def measure_memory(flu: pd.Series, cases: pd.Series) -> None:
+    kernel = Kernel(be.KCDE(horizons=1).fit(cases).bandwidth(1).to_numpy(), np.zeros(3), 1.0)
+    variables = Variables(Scale(0, 0.5, True), (0, 1), (), (), None)
     for times in (1, 10):
-        values = np.tile(series.to_numpy(), times)
-        noisy = values * np.random.default_rng(0).lognormal(0, 0.1, len(values))
-        dates = pd.date_range("1830-01-02", periods=len(values), freq="7D")
-        longer = pd.Series(np.rint(noisy) if name == "dengue" else noisy, dates)
-        tracemalloc.start()
-        seconds = timed(be.KCDE(horizons=1).fit, longer)[1]
-        peak = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-        print(f"KCDE, {len(values)} weeks like {name}: peak {peak:.0f} MiB, {seconds:.1f} s")
+        rates, counts = stretched(flu, times), Weekly.of(stretched(cases, times).round())
+        report_memory(f"KCDE fit, {len(rates)} weeks of rates", be.KCDE(horizons=1).fit, rates)
+        pairs = Training(variables, counts, np.empty((len(counts.days), 0))).cases(1)
+        label = f"KCDE kernel sums and gradient, {len(counts.days)} weeks of counts"
+        report_memory(label, cell_sums, pairs, kernel, 52)
 
 
 if __name__ == "__main__":
@@ -80,5 +96,4 @@ if __name__ == "__main__":
         time_kcde(flu_weeks, dengue_weeks)
         time_sarima(flu_weeks)
         time_forecasts(flu_weeks)
-        measure_memory("influenza", flu_weeks)
-        measure_memory("dengue", dengue_weeks)
+        measure_memory(flu_weeks, dengue_weeks)

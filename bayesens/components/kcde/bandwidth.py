@@ -14,7 +14,7 @@ from bayesens.inference.newton import Optimum
 # Of the total log score, whose sampling noise is a hundred times larger.
 _TOLERANCE = 0.03
 _LEAST_CURVATURE = 10.0
-_FINE_COUNTS = 0.03
+_STEP_OF_LARGE_COUNTS = 0.15
 _WALL_STIFFNESS = 200.0
 _WIDEST, _STEEPEST = 30.0, 20.0
 _CONCENTRATIONS = (0.01, 2000.0)
@@ -65,7 +65,8 @@ class CrossValidation:
         self._summer: Summer = cell_sums if cases.discrete.any() else point_sums
         spreads = cases.points.std(axis=0)
         self._units = np.where(spreads > 1e-9, spreads, 1.0)
-        self._narrowest = np.maximum(_resolutions(cases) / self._units, 1e-3)
+        self._steps = _usual_steps(cases) / self._units
+        self._narrowest = np.maximum(self._steps * _least_spreads_in_steps(cases), 1e-3)
         self._lowest = self._pack(self._narrowest, -_STEEPEST, _CONCENTRATIONS[0])
         self._by_quadrature = full and self._summer is cell_sums
         widest = _WIDEST_FOR_QUADRATURE if self._by_quadrature else _WIDEST
@@ -79,7 +80,7 @@ class CrossValidation:
             self._pack(_WIDEST_START, _STEEPEST_START, _CONCENTRATIONS[1]),
         )
         curvature = self._curvature(start)
-        if self._summer is cell_sums and self._narrowest.max() < _FINE_COUNTS:
+        if self._summer is cell_sums and self._steps.max() < _STEP_OF_LARGE_COUNTS:
             # Large counts are nearly points, which cost far less; cells then need few steps.
             pilot = self._maximise(point_sums, start, curvature)
             start, curvature = pilot.point, -pilot.hessian
@@ -182,13 +183,20 @@ class CrossValidation:
         )
 
 
-def _resolutions(cases: Cases) -> np.ndarray:
-    """Give the least useful spread of each variable, from the usual step between its values.
-
-    Without it, the ties in a rounded series would reward a bandwidth of zero without limit.
-    """
+def _usual_steps(cases: Cases) -> np.ndarray:
+    """Give the usual step between neighbouring values of each variable."""
     steps = []
     for column in cases.points.T:
         values, places = np.unique(column, return_inverse=True)
         steps.append(np.median(np.gradient(values)[places]) if len(values) > 1 else 1.0)
-    return np.array(steps) * np.where(cases.discrete, 0.2, 0.5)
+    return np.array(steps)
+
+
+def _least_spreads_in_steps(cases: Cases) -> np.ndarray:
+    """Give the least residual spread of each variable.
+
+    The ties in a rounded series would reward a bandwidth of zero without limit. Counts have no
+    such trouble, but the nodes that a thin kernel needs multiply with each variable.
+    """
+    for_counts = min(0.05 * 2.0 ** (cases.discrete.sum() - 2), 0.2)
+    return np.where(cases.discrete, for_counts, 0.5)
