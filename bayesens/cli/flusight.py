@@ -1,9 +1,17 @@
 """The commands for FluSight files: ``combine``, ``validate`` and ``score``."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
-from bayesens.cli.forecast_flags import add_covariate_flags, given_covariates, named_values, verdict
+from bayesens.cli.forecast_flags import (
+    add_covariate_flags,
+    add_fit_argument,
+    given_covariates,
+    given_fit,
+    named_values,
+    verdict,
+)
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.reading import add_reading_flags, reading_options
 from bayesens.errors import BayesensError
@@ -20,7 +28,7 @@ def register(commands: Commands) -> None:
         "combine kot.fit kde=EW50-2016-kde.csv kcde=EW50-2016-kcde.csv --without sarima "
         "--data ILINet.csv --out EW50-2016-TEAM.csv",
     )
-    combine.add_argument("fit", metavar="FIT", help="a file that `bayesens stack` wrote")
+    add_fit_argument(combine)
     combine.add_argument("files", nargs="+", metavar="NAME=FILE", help="each component's file")
     combine.add_argument("--data", metavar="SERIES", help="the series, if the fit uses wili")
     _add_week_flag(combine)
@@ -76,12 +84,14 @@ def _add_week_flag(parser: argparse.ArgumentParser) -> None:
 def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.io.flusight import read_flusight, write_flusight
     from bayesens.io.flusight_jobs import combine_flusight
-    from bayesens.loading import load
 
     files = named_values(arguments.files, "FILE")
     if both := [name for name in arguments.without if name in files]:
         raise BayesensError(f"{both[0]} has a file, and is also named by --without")
-    fit = load(arguments.fit)
+    for name, path in files.items():
+        if Path(path).expanduser().resolve() == Path(arguments.out).expanduser().resolve():
+            raise BayesensError(f"{path}: is {name}'s forecast, and --out would overwrite it")
+    fit = given_fit(arguments)
     options = {"week": arguments.week, **_file_options(arguments)}
     forecasts = {name: read_flusight(path, **options) for name, path in files.items()}
     ensemble = combine_flusight(

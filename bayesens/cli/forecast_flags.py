@@ -10,6 +10,20 @@ if TYPE_CHECKING:
     from bayesens.forecasts.report import ValidationReport
 
 
+def add_fit_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the fit whose weights are used."""
+    parser.add_argument(
+        "fit", metavar="FIT", help="a file that `bayesens stack` wrote, or the word equal"
+    )
+
+
+def given_fit(arguments: argparse.Namespace) -> Any:
+    """Open the fit, which is None for equal weights."""
+    from bayesens.loading import load
+
+    return None if arguments.fit == "equal" else load(arguments.fit)
+
+
 def add_covariate_flags(parser: argparse.ArgumentParser) -> None:
     """Add the two ways to give covariates that forecasts do not determine."""
     ways = parser.add_mutually_exclusive_group()

@@ -2,7 +2,13 @@
 
 import argparse
 
-from bayesens.cli.forecast_flags import add_covariate_flags, given_covariates, verdict
+from bayesens.cli.forecast_flags import (
+    add_covariate_flags,
+    add_fit_argument,
+    given_covariates,
+    given_fit,
+    verdict,
+)
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.reading import add_reading_flags, reading_options
 
@@ -45,9 +51,7 @@ def register(commands: Commands) -> None:
         "hub combine hub.fit HUB --round 2025-01-11 --newcomers C-three --weights weights.csv "
         "--out 2025-01-11-team-model.parquet",
     )
-    combine.add_argument(
-        "fit", metavar="FIT", help="a file that `bayesens stack` wrote, or the word equal"
-    )
+    add_fit_argument(combine)
     _add_selection(combine)
     combine.add_argument("--round", required=True, metavar="DATE", help="the round's id")
     combine.add_argument(
@@ -140,14 +144,19 @@ def _score(arguments: argparse.Namespace) -> None:
 
 def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.io.hub.combining import pool_hub
+    from bayesens.io.hub.files import parse_name
     from bayesens.io.hub.hub import Hub
     from bayesens.io.writing import write_table
-    from bayesens.loading import load
 
-    fit = None if arguments.fit == "equal" else load(arguments.fit)
-    hub = Hub(arguments.hub, tasks=arguments.tasks)
+    fit, hub = given_fit(arguments), Hub(arguments.hub, tasks=arguments.tasks)
+    named = parse_name(arguments.out)
+    own, models = named.model_id if named else arguments.model_id, arguments.models
+    if fit is None and models is None and own in hub.models:
+        # A second run must not pool the file that the first one wrote into the hub.
+        models = [model for model in hub.models if model != own]
+        say(f"left out {own}, which is the ensemble itself")
     output = hub.read_output(
-        models=arguments.models,
+        models=models,
         rounds=arguments.round,
         target=arguments.target,
         horizons=arguments.horizons,

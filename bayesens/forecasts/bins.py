@@ -89,16 +89,20 @@ class Binned(Displayable):
         index = pd.Index(self.bins.labels, name=self.bins.unit)
         return pd.Series(self.probabilities, index=index, name="probability")
 
-    def log_score(self, outcomes: Iterable[float | str], neighbours: int = 0) -> float:
+    def log_score(
+        self, outcomes: float | str | Iterable[float | str], neighbours: int = 0
+    ) -> float:
         """Give the log probability of the true bins and their neighbours. It is not floored.
 
         Parameters
         ----------
-        outcomes : iterable
+        outcomes : one or several
             The rounded value, or the week numbers that are right, or ``"none"``.
         neighbours : int
             How many bins on each side count too: 0 gives the single-bin score.
         """
+        if isinstance(outcomes, str) or not isinstance(outcomes, Iterable):
+            outcomes = [outcomes]
         return float(scoring.log_score(self.probabilities, self.bins.near(outcomes, neighbours)))
 
     def uncertainty(self) -> int:

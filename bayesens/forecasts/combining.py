@@ -56,6 +56,13 @@ def combine_submissions(
             "does: add --week YYYY-WW (in Python, week=)"
         )
     cases = complete_covariates(fit, add_covariates(cases, determined), covariates)
+    for name in fit.covariates:
+        if len(gaps := cases[cases[name].isna()]):
+            first = gaps.iloc[0]
+            raise BayesensError(
+                f"the fit needs {name!r}, which has no value for {len(gaps)} of the {len(keys)} "
+                f"forecasts, such as {first['location']}, {first['target']}"
+            )
 
     present = np.array([[bool(m and key in m.distributions) for m in members] for key in keys])
     weights = share_weights(fit.weights(cases)[list(fit.components)].to_numpy(), present)

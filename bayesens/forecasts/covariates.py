@@ -5,7 +5,8 @@ from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.forecasts.score_table import SINGLE_BIN, UNCERTAINTY
 
 Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 
@@ -28,6 +29,49 @@ class Weigher(Protocol):
     def weights(self, new: pd.DataFrame) -> pd.DataFrame:
         """Give each component's weight in each row."""
 
+    def grid(self) -> pd.DataFrame:
+        """List covariate values that span the training data."""
+
+
+class EqualWeights:
+    """Stands in for a fit, and weighs every component alike."""
+
+    covariates: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+
+    def __init__(self, components: tuple[str, ...]) -> None:
+        self.components = components
+
+    def weights(self, new: pd.DataFrame) -> pd.DataFrame:
+        """Give each component's weight in each row."""
+        return pd.DataFrame(1 / len(self.components), new.index, list(self.components))
+
+    def grid(self) -> pd.DataFrame:
+        """List covariate values, of which there are none."""
+        return pd.DataFrame()
+
+
+def check_fit(fit: Weigher | None, given: Covariates) -> None:
+    """Refuse what is not a fitted stack, and warn of covariates that it has no use for."""
+    if fit is not None and not all(hasattr(fit, name) for name in ("weights", "components")):
+        raise BayesensError(
+            f"the fit must be a fitted stack, not {type(fit).__name__}: give a file that "
+            "`bayesens stack` wrote, a trained directory's stack.fit, or the word equal (in "
+            "Python, what fit or load returns, or None)"
+        )
+    if not isinstance(given, Mapping | pd.DataFrame | None):
+        raise BayesensError(f"covariates must be a dict or a DataFrame, not {type(given).__name__}")
+    used = fit.covariates if fit else ()
+    for name in given if isinstance(given, Mapping) else ():
+        if name not in used:
+            warn(f"the fit has no covariate {name!r}, so it is ignored; {suggestion(name, used)}")
+
+
+def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn the named levels of a table's index into columns."""
+    names = [name for name in table.index.names if name is not None and name not in table]
+    return table.reset_index(names) if names else table
+
 
 def add_covariates(cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
     """Add columns to a table of cases.
@@ -45,7 +89,7 @@ def add_covariates(cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
 
 def complete_covariates(fit: Weigher, cases: pd.DataFrame, given: Covariates) -> pd.DataFrame:
     """Add the user's covariates to those that forecasts determine, and ask for any others."""
-    cases = add_covariates(cases, given)
+    cases = _with_typical_uncertainty(fit, add_covariates(cases, given))
     missing = [name for name in fit.covariates if name not in cases]
     if missing:
         hint = "--data SERIES, " if "wili" in missing else ""
@@ -53,6 +97,13 @@ def complete_covariates(fit: Weigher, cases: pd.DataFrame, given: Covariates) ->
             f"the fit needs {listing(missing)}, which the forecasts do not determine: give "
             f"{hint}--set {missing[0]}=VALUE or --covariates FILE (in Python, covariates=)"
         )
+    if "location" in {*fit.covariates} - {*fit.by}:
+        trained = fit.grid()["location"].unique()
+        if not {*map(_key, trained)} & {*map(_key, cases["location"])}:
+            warn(
+                f"the fit knows the locations {listing(trained, most=3)}, and none of "
+                f"{listing(cases['location'].unique(), most=3)}, so all get its shared weights"
+            )
     return cases
 
 
@@ -65,13 +116,36 @@ def require_components(fit: Weigher, names: list[str]) -> None:
             )
 
 
+def _with_typical_uncertainty(fit: Weigher, cases: pd.DataFrame) -> pd.DataFrame:
+    """Stand in for the uncertainty of an absent component, so that it does not stop the rest."""
+    for component in dict.fromkeys(name.removesuffix(SINGLE_BIN) for name in fit.components):
+        name = component + UNCERTAINTY
+        given = cases.get(name, pd.Series(float("nan"), cases.index))
+        if name not in fit.covariates or given.notna().all():
+            continue
+        grid, by = fit.grid(), [column for column in fit.by if column in cases]
+        if by:
+            typical = grid.groupby(by, as_index=False)[name].median()
+            given = given.fillna(_join(cases[by], typical)[name])
+        lacking = cases[name].isna().sum() if name in cases else len(cases)
+        cases = cases.assign(**{name: given.fillna(grid[name].median())})
+        warn(
+            f"{component} has no forecast in {lacking} of {len(cases)} cases, so there {name} is "
+            "held at a middle value of the training data"
+        )
+    return cases
+
+
 def _join(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    keys = [name for name in table if name in cases]
+    spelling = {name.casefold(): name for name in cases if name not in table}
+    table = with_index_as_columns(table)
+    table = table.rename(columns=lambda name: spelling.get(str(name).strip().casefold(), name))
+    keys = [name for name in table if name in cases and not name.endswith(UNCERTAINTY)]
     if not keys:
         if len(table) != 1:
             raise BayesensError(
                 f"the table of covariates has {len(table)} rows, so it needs a column that says "
-                f"which is which, from {listing(cases.columns)}"
+                f"which is which, from {listing(n for n in cases if not n.endswith(UNCERTAINTY))}"
             )
         return cases.assign(**table.iloc[0].to_dict())
     ours, theirs = (pd.MultiIndex.from_frame(rows[keys].map(_key)) for rows in (cases, table))
@@ -80,7 +154,7 @@ def _join(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
             f"the table of covariates has two rows for {listing(theirs[theirs.duplicated()][0])}"
         )
     added = table.drop(columns=keys).set_axis(theirs).reindex(ours).set_axis(cases.index)
-    return cases.join(added)
+    return cases.drop(columns=added.columns, errors="ignore").join(added)
 
 
 def _key(value: object) -> str:

@@ -59,7 +59,7 @@ def read_flusight(
 
 
 def validate_flusight(
-    path: Source,
+    path: Source | Submission,
     *,
     week: object = None,
     contest: Contest | None = None,
@@ -75,7 +75,7 @@ def validate_flusight(
     Parameters
     ----------
     path, week, contest, encoding, decimal
-        As in :func:`read_flusight`.
+        As in :func:`read_flusight`; ``path`` may also be a :class:`Submission`.
 
     Returns
     -------
@@ -86,6 +86,10 @@ def validate_flusight(
     BayesensError
         If the file cannot be read as a table with FluSight's columns.
     """
+    if isinstance(path, Submission):
+        if week is None and path.week is not None:
+            week = path.contest.calendar.week_name(path.week)
+        path, contest = path.to_frame(), contest or path.contest
     source, submission, found = _parse(path, week, contest, Dialect(encoding, decimal))
     if submission.week is None and not isinstance(path, pd.DataFrame):
         found.notes.append("the name does not give the week, as EW50-2016-TEAM.csv does")
@@ -102,6 +106,11 @@ def write_flusight(submission: Submission, path: StrPath) -> None:
     path : str or path
         The file. If its name gives a week, that must be the submission's.
     """
+    if not isinstance(submission, Submission):
+        raise BayesensError(
+            f"the first argument must be a Submission, not {type(submission).__name__}; "
+            "read_flusight makes one from a file or its rows"
+        )
     week = _agreed_week(path, submission.week, submission.contest.calendar)
     frame = submission.to_frame()
     _, found = parse_rows(read_table(frame), submission.contest, week)

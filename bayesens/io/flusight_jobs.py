@@ -12,20 +12,30 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.combining import combine_submissions
 from bayesens.forecasts.contest import Contest
-from bayesens.forecasts.covariates import Covariates, Weigher
+from bayesens.forecasts.covariates import (
+    Covariates,
+    EqualWeights,
+    Weigher,
+    check_fit,
+    with_index_as_columns,
+)
 from bayesens.forecasts.score_table import score_table
 from bayesens.forecasts.submission import Submission
 from bayesens.forecasts.truths import ObservedTruths, Truths, observed_truths
 from bayesens.io.baselines import read_baselines
+from bayesens.io.cells import name_key
 from bayesens.io.flusight import read_flusight, week_in_name
 from bayesens.io.flusight_truth import read_true_bins
 from bayesens.io.labels import location_key
 from bayesens.io.series import read_series
 from bayesens.io.tables import Source
 
+# As a proportion, influenza-like illness stays below this; as a percentage, it does not.
+_LARGEST_PROPORTION = 0.25
+
 
 def combine_flusight(
-    fit: Weigher,
+    fit: Weigher | None,
     forecasts: Mapping[str, Source | Submission | None],
     *,
     data: Source | None = None,
@@ -39,11 +49,13 @@ def combine_flusight(
 
     Parameters
     ----------
-    fit : fitted stack
-        From :class:`SplineStack`, :class:`BoostedStack` or :func:`load`.
+    fit : fitted stack or None
+        From :class:`SplineStack`, :class:`BoostedStack` or :func:`load`. None weighs every
+        component equally.
     forecasts : mapping
         Each component's file, rows or :class:`Submission`, or None if it is absent. Where a
-        component is absent, or lacks a location or a target, the others share its weight.
+        component is absent, or lacks a location or a target, the others share its weight, and
+        its uncertainty is held at a middle value of the training data.
     data : str, path or DataFrame, optional
         A series as :func:`read_series` takes. Its value in the forecast week is ``wili``.
     week : str or date, optional
@@ -57,18 +69,21 @@ def combine_flusight(
     Submission
         The linear pool, with medians as its points. :func:`write_flusight` writes it.
     """
+    check_fit(fit, covariates)
+    _require_named(forecasts)
+    fit = fit or EqualWeights(tuple(forecasts))
     submissions = {
         name: None if source is None else _opened(source, week)
         for name, source in forecasts.items()
     }
     present = [each for each in submissions.values() if each is not None]
     dated = [each for each in present if each.week is not None]
-    determined = {}
-    if data is not None and "wili" in fit.covariates and present:
+    given, determined = _spelt_as_forecasts(covariates, present), {}
+    if data is not None and "wili" in fit.covariates and "wili" not in given and present:
         if not dated:
             raise BayesensError("to find wili in the series, give --week YYYY-WW (week= in Python)")
         determined["wili"] = _latest_values(_observed(present, data, None), dated[0], present)
-    return combine_submissions(fit, submissions, covariates, determined)[0]
+    return combine_submissions(fit, submissions, given, determined)[0]
 
 
 def score_flusight(
@@ -103,6 +118,7 @@ def score_flusight(
         and for each component its multi-bin log score, ``<component>_single`` and
         ``<component>_uncertainty``. Scores are not floored, and are NaN where there is no forecast.
     """
+    _require_named(forecasts)
     if data is None and truth is None:
         raise BayesensError("scoring needs --data SERIES or --truth FILE (data= or truth=)")
     if data is None and baselines is not None:
@@ -126,6 +142,37 @@ def score_flusight(
         wili = list(map(observed.value, table["location"], weeks))
         table.insert(list(table).index("in_window") + 1, "wili", wili)
     return table
+
+
+def _require_named(forecasts: object) -> None:
+    if not isinstance(forecasts, Mapping):
+        raise BayesensError(
+            "forecasts must be a dict from each component's name to its forecasts, not "
+            f"{type(forecasts).__name__}"
+        )
+
+
+def _spellings(names: Iterable[object], submissions: list[Submission]) -> dict[object, object]:
+    """Map any usual spelling of a place to the forecasts' own."""
+    own = {location_key(place): place for each in submissions for place, _ in each.distributions}
+    return {name: own.get(location_key(str(name)), name) for name in names}
+
+
+def _spelt_as_forecasts(
+    covariates: Covariates, submissions: list[Submission]
+) -> dict[str, object] | pd.DataFrame:
+    if isinstance(covariates, pd.DataFrame):
+        table = with_index_as_columns(covariates)
+        headings = [name for name in table if name_key(str(name)) == "location"]
+        return table.assign(
+            **{name: table[name].map(_spellings(table[name], submissions)) for name in headings}
+        )
+    given = dict(covariates or {})
+    for name, value in given.items():
+        if isinstance(value, Mapping | pd.Series):
+            places = _spellings(value.keys(), submissions)
+            given[name] = {places[place]: each for place, each in value.items()}
+    return given
 
 
 def _opened(
@@ -157,7 +204,8 @@ def forecast_files(source: StrPath) -> list[Path]:
     paths = sorted(folder.rglob("[!.]*")) if folder.is_dir() else [folder]
     has_week = {path: week_in_name(path, MMWR) is not None for path in paths if path.is_file()}
     if not any(has_week.values()):
-        raise BayesensError(f"{source}: found no file named like EW50-2016-TEAM.csv")
+        hint = "" if folder.is_dir() else "; name a folder, and unpack an archive first"
+        raise BayesensError(f"{source}: found no file named like EW50-2016-TEAM.csv{hint}")
     if others := [path.name for path in has_week if not has_week[path] and ".csv" in path.suffixes]:
         warn(f"{source}: left out {listing(others, most=3)}, whose names give no week")
     return [path for path in has_week if has_week[path]]
@@ -168,15 +216,20 @@ def _observed(
 ) -> ObservedTruths:
     contest = submissions[0].contest
     places = {location for each in submissions for location, _ in each.distributions}
-    spelling = {location_key(place): place for place in places}
 
     def respelt(rows: pd.DataFrame) -> pd.DataFrame:
-        names = {name: spelling.get(location_key(name), name) for name in rows["location"].unique()}
+        names = _spellings(rows["location"].unique(), submissions)
         if len(places) == 1 and list(names) == ["All"]:
             names["All"] = next(iter(places))
         return rows.assign(location=rows["location"].map(names))
 
     series = respelt(read_series(data, calendar=contest.week_system))
+    units = {binned.bins.unit for binned in submissions[0].distributions.values()}
+    if "percent" in units and series["value"].max() < _LARGEST_PROPORTION:
+        warn(
+            f"the series never exceeds {series['value'].max():.3g}, as if it held proportions; "
+            "the forecasts are of percentages"
+        )
     levels = None if baselines is None else respelt(read_baselines(baselines))
     return observed_truths(contest, series, levels)
 

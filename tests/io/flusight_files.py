@@ -30,4 +30,5 @@ def known_fit(weights, covariates=()):
         return pd.DataFrame(weights, index=rows.index)
 
     fit.weights = weigh
+    fit.grid = lambda: pd.DataFrame(dict.fromkeys(covariates, (1, 2, 3))).assign(location="06")
     return fit

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bayesens.errors import BayesensError
 from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.samples import sample_quantiles
 from bayesens.forecasts.scoring import bins_to_90
@@ -23,6 +24,9 @@ _CENTRAL_90 = np.array([0.05, 0.95])
 def arrange(rows: pd.DataFrame, hub: Hub | None, support: str | None) -> tuple[Output, list[Block]]:
     """Number tidy model output, and arrange the forecasts of its sound files."""
     output = Output(rows.reset_index(drop=True), config_of(hub))
+    if "" in output.models:
+        count = (output.model == output.models.index("")).sum()
+        raise BayesensError(f"{count} rows of the model output have no model_id")
     override = None if support is None else named_support(support)
     return output, sound_blocks(output, override, partial(file_name, hub))
 

@@ -12,10 +12,8 @@ from bayesens.io.hub.columns import (
     DATE_COLUMNS,
     ID,
     TYPE,
-    dates,
+    date_offsets,
     describe_task,
-    numbers,
-    round_dates,
 )
 from bayesens.io.hub.config import Rule, TasksConfig
 from bayesens.io.hub.faults import block_faults, row_faults
@@ -95,19 +93,21 @@ def oddities(output: Output) -> list[str]:
             broken = (block.values % 1 > 0).any(axis=1)
             if broken.any():
                 notes.append(_at(output, "a count is not a whole number", block.task[broken]))
+    offset = date_offsets(output.tasks, output.config)
+    # Where rounds and weeks end on the same weekday, horizon 0 is by custom the round's own week.
+    shifted = np.flatnonzero((offset % 7 == 0) & (offset != 0))
+    if shifted.size:
+        days = offset.iloc[shifted[0]]
+        side = "after" if days > 0 else "before"
+        cause = f"the target date is {abs(days):.0f} days {side} the round's date plus the horizon"
+        notes.append(_at(output, cause, shifted))
     return notes
 
 
 def date_problems(output: Output, config: TasksConfig) -> list[str]:
     """List the tasks whose target date does not follow from the round and the horizon."""
-    tasks = output.tasks
-    column = next((name for name in DATE_COLUMNS if name in tasks), None)
-    if column is None or "horizon" not in tasks:
-        return []
-    units = {t["target_id"]: t.get("time_unit") for rule in config.rules for t in rule.targets}
-    step = pd.Series(output.targets).map(units).map({"day": 1, "week": 7}).astype(float)
-    lead = (dates(tasks[column]) - round_dates(tasks, config)).dt.days
-    offset = lead - step * numbers(tasks["horizon"])
+    column = next((name for name in DATE_COLUMNS if name in output.tasks), None)
+    offset = date_offsets(output.tasks, config)
     # Hubs differ in where horizon 0 falls, but within a target it cannot vary.
     usual = offset.groupby(output.targets).transform(lambda days: days.mode().min())
     wrong = np.flatnonzero(offset.notna() & (offset != usual))

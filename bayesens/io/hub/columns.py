@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, suggestion
+from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.io.hub.config import ISO_DATE, ROUND_ID, TasksConfig, label
 
 MODEL, TYPE, ID, VALUE = "model_id", "output_type", "output_type_id", "value"
@@ -35,6 +36,7 @@ def tidy_output(output: pd.DataFrame, config: TasksConfig | None) -> pd.DataFram
             f"model output must be a DataFrame, not {type(output).__name__}; Hub.read_output "
             "reads a hub's"
         )
+    output = with_index_as_columns(output)
     for name in (MODEL, *OUTPUT_COLUMNS):
         if name not in output:
             raise BayesensError(
@@ -148,6 +150,25 @@ def target_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
                 matches &= (tasks[name] == value).to_numpy()
             found[matches] = target
     return found
+
+
+def date_offsets(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
+    """Give the days by which each target date follows its round's date plus its horizon."""
+    column = next((name for name in DATE_COLUMNS if name in tasks), None)
+    if config is None or column is None or "horizon" not in tasks:
+        return pd.Series(np.nan, index=tasks.index)
+    units = {t["target_id"]: t.get("time_unit") for rule in config.rules for t in rule.targets}
+    step = target_ids(tasks, config).map(units).map({"day": 1, "week": 7}).astype(float)
+    lead = (dates(tasks[column]) - round_dates(tasks, config)).dt.days
+    return lead - step * numbers(tasks["horizon"])
+
+
+def round_suggestion(name: str, known: Iterable[str]) -> str:
+    """Finish a message about an unknown round with the nearest in time, or else in spelling."""
+    names = sorted(known)
+    days = dates(pd.Series([name, *names]))
+    gaps = (days.iloc[1:] - days.iloc[0]).abs().dropna()
+    return f"the nearest is {names[gaps.idxmin() - 1]!r}" if len(gaps) else suggestion(name, names)
 
 
 def describe_task(task: pd.Series) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.forecasts.covariates import Covariates, Weigher
+from bayesens.forecasts.covariates import Covariates, Weigher, check_fit
 from bayesens.io.hub import cases
 from bayesens.io.hub.blocks import Block, Output, rule_ids
 from bayesens.io.hub.checks import misfit
@@ -95,6 +95,7 @@ def pool_hub(
     support: str | None,
 ) -> Pool:
     """Check and weigh model output once, for both the ensemble and its table of weights."""
+    check_fit(fit, covariates)
     numbered, blocks = cases.arrange(tidy_output(output, config_of(hub)), hub, support)
     if numbered.config is not None:
         blocks = _accepted(numbered, blocks)

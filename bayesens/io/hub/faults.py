@@ -9,7 +9,15 @@ import pandas as pd
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.support import Support
 from bayesens.io.hub.blocks import Block, Output, rule_ids
-from bayesens.io.hub.columns import ID, TYPE, VALUE, describe_task, numbers
+from bayesens.io.hub.columns import (
+    ID,
+    TYPE,
+    VALUE,
+    date_offsets,
+    describe_task,
+    numbers,
+    round_dates,
+)
 from bayesens.io.hub.config import OUTPUT_TYPES
 
 # Anything larger stands for infinity, and would overflow in the pool.
@@ -86,10 +94,12 @@ def sound_blocks(
             if not is_bad[rounds[task], model]:
                 is_bad[rounds[task], model] = True
                 name = file_name(output.models[model], output.rounds[task])
-                warn(f"left out {name}: {fault.cause} ({describe_task(output.tasks.iloc[task])})")
+                where = describe_task(output.tasks.iloc[task])
+                warn(f"left out {name}: {fault.cause}" + f" ({where})" * bool(where))
 
     for cause, marks in row_faults(output):
         leave_out(Fault(cause, output.task[marks], output.model[marks]))
+    leave_out(_misdated(output))
     blocks = output.blocks(~is_bad[rounds[output.task], output.model], support)
     for block in blocks:
         for fault in block_faults(block, strict=False):
@@ -100,6 +110,25 @@ def sound_blocks(
         raise BayesensError("every forecast was left out as malformed")
     _warn_of_clipping(output, blocks)
     return blocks
+
+
+def _misdated(output: Output) -> Fault:
+    """Find the forecasts that put a horizon on another date than most of a round's models do."""
+    offsets = date_offsets(output.tasks, output.config)
+    given = np.zeros((len(output.tasks), len(output.models)), dtype=bool)
+    given[output.task, output.model] = True
+    task, model = np.nonzero(given & offsets.notna().to_numpy()[:, None])
+    keys = ["day", "target"]
+    days = round_dates(output.tasks, output.config).to_numpy()
+    made = pd.DataFrame(
+        {"day": days[task], "target": output.targets[task], "offset": offsets.to_numpy()[task]}
+    )
+    votes = made.assign(models=model).groupby([*keys, "offset"], as_index=False).nunique()
+    # A tie goes to the customary reading, in which the horizon counts from the round's date.
+    votes = votes.assign(size=votes["offset"].abs())
+    usual = votes.sort_values(["models", "size"], ascending=[False, True]).drop_duplicates(keys)
+    wrong = made.merge(usual, how="left")["models"].isna().to_numpy()
+    return Fault("the target date does not agree with the horizon", task[wrong], model[wrong])
 
 
 def _lacks(block: Block, required: list[str]) -> np.ndarray:

@@ -51,7 +51,8 @@ class OutputFolder:
         for key, table in tables.items():
             part = slice(start, start + len(table))
             if others := set(stated[part]) - {key[1]}:
-                warn(f"left out {self.files[key][0]}: it has rows for the round {listing(others)}")
+                which = "with no round" if "" in others else f"for the round {listing(others)}"
+                warn(f"left out {self.files[key][0]}: it has rows {which}")
                 keep[part] = False
             start = part.stop
         if not keep.any():

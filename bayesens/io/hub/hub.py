@@ -10,10 +10,11 @@ import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.errors import BayesensError, listing, suggestion, warn
 from bayesens.forecasts.report import ValidationReport
 from bayesens.io.hub.columns import (
     numbers,
+    round_suggestion,
     target_ids,
     typed,
 )
@@ -92,7 +93,10 @@ class Hub(Displayable):
             if "horizon" not in rows:
                 raise BayesensError(f"{self._path}: its tasks have no horizon")
             listed = list(horizons) if isinstance(horizons, Iterable) else [horizons]
-            keep &= np.isin(numbers(rows["horizon"]), listed)
+            steps = numbers(rows["horizon"])
+            keep &= np.isin(steps, listed)
+            if keep.any() and (absent := [step for step in listed if step not in steps[keep]]):
+                warn(f"{self._path}: no forecast of that choice has the horizon {listing(absent)}")
         if not keep.any():
             raise BayesensError(f"{self._path}: has no forecasts of that choice")
         return typed(rows[keep].reset_index(drop=True), self._config)
@@ -217,5 +221,6 @@ def _chosen(what: str, given: Any, known: Iterable[str]) -> tuple[str, ...]:
     names = tuple(map(label, [given] if is_one else given))
     for name in names:
         if name not in known:
-            raise BayesensError(f"the hub has no {what} {name!r}; {suggestion(name, known)}")
+            hint = (round_suggestion if what == "round" else suggestion)(name, known)
+            raise BayesensError(f"the hub has no {what} {name!r}; {hint}")
     return names

@@ -95,6 +95,7 @@ def score_hub(
             found = _score(block.keep(known), outcomes[known], block)
             scores[: len(found), block.task[known], block.model[known]] = found
             observed[block.task[known]] = outcomes[known]
+    _warn_of_impossible(numbered, described, numbers(pd.Series(observed)))
     is_scored = pd.notna(observed)
     _account_for_unknown(numbered, described, is_scored)
 
@@ -225,6 +226,21 @@ def _warn_of_incomparable(output: Output, blocks: list[Block], described: list[B
         warn(
             f"left out {left.sum()} forecasts of {names}, whose output type cannot be compared "
             "with the other models'; choose one with --output-type (output_type= in Python)"
+        )
+
+
+def _warn_of_impossible(output: Output, blocks: list[Block], observed: np.ndarray) -> None:
+    """Warn of truths that the target cannot take, as when rates are given for counts."""
+    is_odd = np.zeros(len(observed), dtype=bool)
+    for block in blocks:
+        if block.output_type in ("quantile", "sample"):
+            values = observed[block.task]
+            is_odd[block.task] |= np.abs(block.support.snap(values) - values) > 1e-6
+    if is_odd.any():
+        warn(
+            f"{is_odd.sum()} truths of {listing(dict.fromkeys(output.targets[is_odd]))}, such as "
+            f"{observed[is_odd][0]:g}, are not values that the target can take, and the log score "
+            "is of the nearest that is; check the target data, or give --support (support=)"
         )
 
 

@@ -7,11 +7,20 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.report import ValidationReport
 from bayesens.io.hub import checks
 from bayesens.io.hub.blocks import Output, rule_ids
-from bayesens.io.hub.columns import ID, MODEL, OUTPUT_COLUMNS, TYPE, relabel, round_ids, tidy_output
+from bayesens.io.hub.columns import (
+    ID,
+    MODEL,
+    OUTPUT_COLUMNS,
+    TYPE,
+    relabel,
+    round_ids,
+    round_suggestion,
+    tidy_output,
+)
 from bayesens.io.hub.config import ROUND_ID, TasksConfig
 from bayesens.io.hub.files import (
     MODEL_ID,
@@ -60,6 +69,7 @@ def write_round(
         file = file / f"{round_id}-{model_id}.{suffix}"
     problems = _name_problems(file, round_id, formats)
     problems += checks.content_problems(output, config, round_id)
+    problems += checks.date_problems(output, config)
     if file.suffix not in (".csv", ".parquet"):
         problems.insert(0, "its name must end in .csv or .parquet")
     if not (report := ValidationReport(str(file), tuple(problems))):
@@ -105,7 +115,7 @@ def _one_round(frame: pd.DataFrame, config: TasksConfig) -> tuple[Output, str]:
     if len(rounds) > 1:
         raise BayesensError(f"a file is for one round, not {listing(rounds)}")
     if rounds[0] not in config.round_ids:
-        hint = suggestion(rounds[0], sorted(config.round_ids))
+        hint = round_suggestion(rounds[0], config.round_ids)
         raise BayesensError(f"the configuration has no round {rounds[0]!r}; {hint}")
     if missing := [name for name in config.columns(rounds[0]) if name not in rows]:
         raise BayesensError(f"the columns {listing(missing)} are missing")

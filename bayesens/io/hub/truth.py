@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.io.hub.blocks import Block, Output
 from bayesens.io.hub.columns import (
     DATE_COLUMNS,
@@ -52,7 +53,7 @@ class Truth:
             raise BayesensError(
                 f"truth must be a DataFrame, not {type(table).__name__}; Hub.read_truth reads one"
             )
-        table = _standard_names(table, output)
+        table = _standard_names(with_index_as_columns(table), output)
         self._output, self._as_of = output, as_of
         self._tasks = pd.DataFrame(
             {name: _keys(column, name).astype(object) for name, column in output.tasks.items()},

@@ -48,8 +48,9 @@ class Weights:
         self._fitted = np.ones((len(output.tasks), len(output.models)))
         wanted = np.unique(np.concatenate([b.task[self._is_known[b.model]] for b in blocks]))
         if fit and wanted.size:
-            table = complete_covariates(fit, _covariates(fit, output, blocks), covariates)
-            fitted = _fitted_or_equal(fit, table.iloc[wanted], output.targets[wanted])
+            determined = _covariates(fit, output, blocks).iloc[wanted]
+            table = complete_covariates(fit, determined, covariates)
+            fitted = _fitted_or_equal(fit, table, output.targets[wanted])
             self._fitted[wanted] = fitted.reindex(columns=output.models, fill_value=0.0)
 
     def shares(self, tasks: np.ndarray, models: np.ndarray, present: np.ndarray) -> np.ndarray:

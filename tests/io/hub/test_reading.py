@@ -21,7 +21,7 @@ def test_a_hub_lists_and_selects(hub):
     ("choice", "cause"),
     [
         ({"models": ["t-aa"]}, "did you mean 't-a'"),
-        ({"rounds": "2025-01-12"}, "did you mean '2025-01-11'"),
+        ({"rounds": "2025-01-12"}, "the nearest is '2025-01-11'"),
         ({"target": "hospital"}, "did you mean 'hosp'"),
         ({"horizons": [7]}, "no forecasts of that choice"),
     ],
