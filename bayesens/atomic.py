@@ -19,7 +19,7 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     Missing parent directories are made.
     """
     target = Path(path).expanduser()
-    if target.is_dir():
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise BayesensError(f"{path}: is a directory; name a file to write")
     if target.exists() and not target.is_file():
         # Renaming over a device or a pipe, such as /dev/stdout, would destroy it.

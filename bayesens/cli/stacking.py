@@ -1,6 +1,7 @@
 """The commands ``stack``, ``weights`` and ``cv``."""
 
 import argparse
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -169,9 +170,12 @@ def _weights(arguments: argparse.Namespace) -> None:
     from bayesens.stacking.fit import StackFit
     from bayesens.stacking.spline_fit import SplineFit
 
-    fit = load(arguments.fit)
+    fit = None if os.path.isdir(arguments.fit) else load(arguments.fit)
     if not isinstance(fit, StackFit):
-        raise BayesensError(f"{arguments.fit}: holds a {type(fit).__name__}, not stacking weights")
+        raise BayesensError(
+            f"{arguments.fit}: is not a file of weights; give one that stack wrote, "
+            "or the stack.fit of a trained directory"
+        )
     if arguments.new is None:
         new = fit.grid()
         weights = fit.weights(new)

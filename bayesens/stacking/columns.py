@@ -12,9 +12,14 @@ Level = tuple[str, ...]
 
 
 def as_frame(table: object, argument: str) -> pd.DataFrame:
-    """Accept a DataFrame, or a dictionary of columns or of single values."""
+    """Accept a DataFrame, whose named index levels count as columns, one row, or a dictionary."""
     if isinstance(table, pd.DataFrame):
-        return table
+        levels = [name for name in table.index.names if isinstance(name, str) and name not in table]
+        if not levels:
+            return table
+        return table.assign(**{name: table.index.get_level_values(name) for name in levels})
+    if isinstance(table, pd.Series):
+        return pd.DataFrame(table.to_dict(), index=[table.name or 0])
     if isinstance(table, dict):
         single = all(np.ndim(value) == 0 for value in table.values())
         return pd.DataFrame(table, index=[0] if single else None)

@@ -212,6 +212,6 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         for part in self._parts.values():
             typical.append(part.weights(part.extent.grid()).mean(axis=0)[self._order])
         weights = pd.DataFrame(typical, index=diagnostics.index, columns=list(self.components))
-        table = pd.concat([weights.round(3), diagnostics[shown]], axis=1)
-        note = {"table": "weights, averaged over the covariates' ranges"}
+        table = pd.concat([weights, diagnostics[shown]], axis=1)
+        note = {"weights": "below, averaged over the covariates' ranges"}
         return Summary(title, common | facts | note, table)

@@ -82,8 +82,11 @@ class Stack(Saveable, ABC):
         return split_groups(rows, self._by)
 
     def _evidence(self, rows: Rows) -> Evidence:
-        is_absent = self.season == DEFAULT_SEASON and DEFAULT_SEASON not in rows.frame.columns
-        return evidence_of(rows.frame, None if is_absent else self.season)
+        season = self.season
+        if season == DEFAULT_SEASON and season not in rows.frame.columns:
+            alike = (name for name in rows.frame.columns if str(name).strip().lower() == season)
+            season = next(alike, None)
+        return evidence_of(rows.frame, season)
 
 
 def with_progress(groups: dict[Level, Rows]) -> Iterator[Rows]:

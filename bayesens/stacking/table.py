@@ -46,7 +46,7 @@ def usable_rows(frame: pd.DataFrame, components: tuple[str, ...]) -> Rows:
     usable = np.isfinite(scores).any(axis=1)
     if not usable.any():
         raise BayesensError("no row of the score table has a finite log score")
-    _warn_unless_log_scores(scores, names)
+    _warn_of_suspect_scores(scores, names)
     if usable.all():
         return Rows(frame, scores)
     empty = np.isnan(scores).all(axis=1)
@@ -68,7 +68,7 @@ def split_groups(rows: Rows, by: tuple[str, ...]) -> dict[Level, Rows]:
     return {level: rows[own] for level, own in zip(levels, positions, strict=True)}
 
 
-def _warn_unless_log_scores(scores: np.ndarray, names: tuple[str, ...]) -> None:
+def _warn_of_suspect_scores(scores: np.ndarray, names: tuple[str, ...]) -> None:
     present = ~np.isnan(scores)
     lowest = scores.min(axis=0, initial=np.inf, where=present)
     highest = scores.max(axis=0, initial=-np.inf, where=present)
@@ -77,6 +77,17 @@ def _warn_unless_log_scores(scores: np.ndarray, names: tuple[str, ...]) -> None:
         warn(
             f"every score of {listing(np.array(names)[suspect])} lies between 0 and 1, as "
             "probabilities would; stacking needs log scores, so take logs if they are probabilities"
+        )
+    elif 0 <= lowest.min() < highest.max() - lowest.min():
+        warn(
+            "no score is negative, as with a loss such as the interval score; "
+            "stacking needs log scores, for which higher is better"
+        )
+    hopeless = present.any(axis=0) & (highest == -np.inf)
+    if hopeless.any():
+        warn(
+            f"{listing(np.array(names)[hopeless])} never gave the truth any probability; "
+            "the prior still leaves it some weight, so check its scores or drop it"
         )
     if not present.any(axis=0).all():
         warn(

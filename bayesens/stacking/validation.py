@@ -156,7 +156,7 @@ class _Task:
         scores = mixture_log_score(np.ones(len(components)), score_matrix(test, components))
         scores[seen] = fit.log_score(test[seen])
         if not seen.all():
-            warn(f"{(~seen).sum()} rows got equal weights, as their group had no training rows")
+            warn("a group with no training rows got equal weights")
         return scores
 
 

@@ -152,9 +152,29 @@ def test_hopeless_rows_are_left_out_and_counted(scores):
     pd.testing.assert_frame_equal(fitted[4:], weights(scores[4:]))
 
 
-def test_probabilities_draw_a_warning(scores):
-    with pytest.warns(be.BayesensWarning, match="as probabilities would"):
-        weights(scores.assign(**np.exp(scores[ABC])))
+def test_suspect_scores_draw_a_warning(scores):
+    for changed, cause in [
+        (np.exp(scores[ABC]), "as probabilities would"),
+        (-scores[ABC], "as with a loss"),
+        ({"a": -np.inf}, "'a' never gave the truth any probability"),
+        ({"a": np.nan}, "'a' made no forecast in any row"),
+    ]:
+        with pytest.warns(be.BayesensWarning, match=cause):
+            weights(scores.assign(**changed))
+
+
+def test_seasons_are_found_in_the_index_or_in_another_case(scores):
+    expected = weights(scores, "s(season_week)").to_numpy()
+    for table in (
+        scores.set_index(["season", "season_week"]),
+        scores.rename(columns={"season": "Season"}),
+    ):
+        np.testing.assert_allclose(weights(table, "s(season_week)"), expected)
+
+
+def test_one_row_may_be_a_series(scores):
+    fit = be.SplineStack("a + b + c ~ season_week").fit(scores)
+    pd.testing.assert_frame_equal(fit.weights(scores.iloc[5]), fit.weights(scores[5:6]))
 
 
 @pytest.mark.parametrize("solver", ["newton", "backfit"])

@@ -53,7 +53,7 @@ def test_a_repeated_index_absent_components_and_random_folds(ragged):
 
 def test_a_group_without_training_rows_gets_equal_weights_and_a_warning(scores):
     scores.loc[:9, "location"] = "Guam"
-    with pytest.warns(be.BayesensWarning, match="10 rows got equal weights"):
+    with pytest.warns(be.BayesensWarning, match="no training rows got equal weights"):
         result = validate(scores, {"apart": be.SplineStack("a + b + c ~ 1", by="location")})
     np.testing.assert_allclose(result.pointwise["apart"][:10], result.pointwise["equal"][:10])
 
