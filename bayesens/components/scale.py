@@ -1,6 +1,6 @@
 """The scale on which a model is normal: a Box-Cox transform of the series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
 from bayesens.components.options import is_number, require_flags
-from bayesens.components.weekly import Weekly, day_name
+from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly, day_name
 from bayesens.errors import BayesensError, warn
 from bayesens.storage import Saveable
 
 _POWER_OF_TRANSFORM = {"log": 0.0, "none": 1.0}
+_FAR_OUTSIDE = 10
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,13 @@ class Scale(Saveable, kind="components.scale"):
     """The Box-Cox transform of ``value + offset``; a power of 0 is the logarithm.
 
     A count k owns the values from k - 0.5 to k + 0.5. Whatever a normal distribution on this
-    scale puts below zero belongs to zero.
+    scale puts below zero belongs to zero. ``usual`` spans the middle 90% of the training values.
     """
 
     power: float
     offset: float
     counts: bool
+    usual: tuple[float, float] = (0.0, np.inf)
 
     def forward(self, values: ArrayLike) -> np.ndarray:
         """Transform values."""
@@ -58,7 +60,8 @@ class Scale(Saveable, kind="components.scale"):
         return np.where(values == 0, np.nan, values)
 
     def scenarios(self, history: Weekly, revised: ArrayLike | None) -> np.ndarray:
-        """Give the last weeks of each scenario, and warn if the very last is unknown."""
+        """Give the last weeks of each scenario, and warn of a history that looks wrong."""
+        self._check_units(history)
         recent = history.scenarios(revised)
         recent = self.usable(np.rint(recent) if self.counts else recent)
         if np.isnan(recent[:, -1]).all():
@@ -68,6 +71,17 @@ class Scale(Saveable, kind="components.scale"):
                 "on earlier weeks, and horizons still count from that one"
             )
         return recent
+
+    def _check_units(self, history: Weekly) -> None:
+        year = self.usable(history.values[-WEEKS_IN_YEAR:])
+        if np.isnan(year).all():
+            return
+        median, (low, high) = np.nanmedian(year), self.usual
+        if not low / _FAR_OUTSIDE <= median <= high * _FAR_OUTSIDE:
+            warn(
+                f"the history's last year has a median of {median:.3g}, but the training series "
+                f"mostly lay from {low:.3g} to {high:.3g}: are they in the same units?"
+            )
 
     def describe(self) -> str:
         """Write the transform out."""
@@ -121,4 +135,8 @@ class ScaleOptions:
                 f"zeros in a continuous series count as missing ({len(zeros)}, the first on "
                 f"{day_name(zeros[0])}); if they are real, give the model an offset above 0"
             )
+        if not np.isnan(values).all():
+            low, high = np.nanquantile(values, [0.05, 0.95]).tolist()
+            # A sparse series is zero in most weeks, which sets no upper limit.
+            scale = replace(scale, usual=(low, high or np.inf))
         return scale, Weekly(weekly.days, values)

@@ -1,6 +1,7 @@
 """A user's series, checked and laid on an unbroken grid of weeks."""
 
 import datetime
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +29,7 @@ class Weekly(Saveable, kind="components.weekly"):
         """Check a series, sort it, and add its absent weeks as NaN."""
         if not isinstance(series, pd.Series):
             raise BayesensError(
-                f"{name} must be a pandas Series on weekly dates, not a {type(series).__name__}"
+                f"{name} must be a pandas Series on weekly dates, not {type(series).__name__}"
             )
         if series.empty:
             raise BayesensError(f"{name} is empty")
@@ -97,14 +98,14 @@ def days_of(index: pd.Index, name: str) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.end_time
     if not isinstance(index, pd.DatetimeIndex):
-        if not all(isinstance(label, datetime.date) for label in index):
+        if not all(map(_is_date, index)):
             raise BayesensError(
                 f"{name} must be indexed by dates, not by labels such as {str(index[0])!r}: "
                 "see pandas.to_datetime"
             )
-        index = pd.DatetimeIndex(index)
+        index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601", errors="coerce"))
     if index.hasnans:
-        raise BayesensError(f"{name} lacks a date in row {index.isna().argmax() + 1}")
+        raise BayesensError(f"{name} lacks a valid date in row {index.isna().argmax() + 1}")
     return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
 
 
@@ -129,6 +130,11 @@ def day_name(day: Any) -> str:
 def year_angle(days: ArrayLike) -> np.ndarray:
     """Give the time of year in radians. Unlike a count of weeks, it never drifts."""
     return 2 * np.pi * (np.asarray(days) / DAYS_IN_YEAR % 1)
+
+
+def _is_date(label: object) -> bool:
+    """Accept dates and ISO text, which is the one spelling that cannot be misread."""
+    return isinstance(label, datetime.date) or bool(re.fullmatch(r"\d{4}-\d\d-\d\d", str(label)))
 
 
 def _places(days: np.ndarray, name: str) -> np.ndarray:

@@ -80,7 +80,15 @@ def test_extreme_arguments(name):
     assert np.isfinite(forecast.logpdf([1e-30, 1e30], 1)).all()
     assert isinstance(forecast.logpdf(2.4, horizon=1), float)
     assert forecast.cdf(np.ones((2, 3)), 1).shape == (2, 3)
-    assert np.isfinite(levels_of(fit, series * 1000)).all()
+    assert np.isfinite(levels_of(fit, pd.Series([*series.iloc[:-1], 5000], series.index))).all()
+
+
+@pytest.mark.parametrize("name", ["KCDE", "SARIMA"])
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_a_history_in_other_units_draws_a_warning(name, factor):
+    fit, series = fitted(name)
+    with pytest.warns(be.BayesensWarning, match="same units"):
+        fit.forecast(series * factor)
 
 
 @each_model
@@ -160,7 +168,7 @@ def test_revised_weeks_give_the_mixture_of_their_forecasts(name, kind):
         (lambda s: pd.concat([s, s[5:6]]), "repeats a week, on 2005-11-12"),
         (lambda s: s[::4], "not weekly"),
         (lambda s: s.reset_index(drop=True), "indexed by dates"),
-        (lambda s: s.to_frame(), "not a DataFrame"),
+        (lambda s: s.to_frame(), "not DataFrame"),
         (lambda s: s.astype(str) + "%", "must hold numbers"),
     ],
 )

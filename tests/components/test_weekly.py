@@ -20,6 +20,7 @@ def test_a_calendar_of_52_weeks_a_year_has_no_gaps():
         lambda s: s.to_period("W-SAT"),
         lambda s: s.tz_localize("Asia/Tokyo"),
         lambda s: s.set_axis(s.index.date),
+        lambda s: s.set_axis(s.index.strftime("%Y-%m-%d")),
         lambda s: s.astype("Float64"),
     ],
 )

@@ -37,7 +37,7 @@ class Cases:
     @property
     def discrete(self) -> np.ndarray:
         """Which variables are counts."""
-        return (self.upper > self.lower).any(axis=0)
+        return np.asarray((self.upper > self.lower).any(axis=0))
 
     def rows(self, chosen: np.ndarray | slice) -> "Cases":
         """Keep some cases."""

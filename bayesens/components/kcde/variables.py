@@ -84,7 +84,7 @@ def covariate_table(covariates: pd.DataFrame | pd.Series | None) -> pd.DataFrame
         return pd.DataFrame(index=pd.DatetimeIndex([]))
     if not isinstance(covariates, pd.DataFrame | pd.Series):
         raise BayesensError(
-            f"covariates must be a DataFrame on weekly dates, not a {type(covariates).__name__}"
+            f"covariates must be a DataFrame on weekly dates, not {type(covariates).__name__}"
         )
     table = pd.DataFrame(covariates).rename(columns=str)
     if table.columns.has_duplicates:
