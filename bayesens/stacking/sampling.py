@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from tqdm import tqdm
 
 from bayesens.errors import listing
 from bayesens.inference.compat import group_values
 from bayesens.inference.nuts import Health, NutsSettings, Sampler, check_draws, resolve_seed
 from bayesens.stacking.columns import Level, level_name
+from bayesens.stacking.fused_density import FusedDensity, GroupData
 from bayesens.stacking.likelihood import MixtureLikelihood, mixture_log_score
 from bayesens.stacking.posterior import PosteriorFit, SampledPart
 from bayesens.stacking.priors import SCALE_LOG_SD, SCALE_MEDIAN, column_scales
@@ -65,27 +65,10 @@ class Sizes:
 def sampling_model(sizes: Sizes) -> pm.Model:
     """Write the reparameterised model, with everything that differs between groups as data."""
     with pm.Model() as model:
-
-        def data(name: str, dimensions: int) -> Any:
-            return pm.Data(name, np.ones((2,) * dimensions))
-
         standard = pm.Flat("standard", shape=(sizes.columns, sizes.contrasts))
         log_scale = pm.Normal("log_scale", np.log(SCALE_MEDIAN), SCALE_LOG_SD, shape=sizes.scales)
-        log_spread = data("log_unit", 1) + (data("membership", 2) * log_scale).sum(axis=1)
-        prior_precision = pt.exp(-2 * log_spread)[:, None]
-        precision = data("information", 2) + prior_precision
-        coefficients = data("pull", 2) / precision + standard / pt.sqrt(precision)
-        prior = pt.log(prior_precision / precision) - prior_precision * coefficients**2
-        pm.Potential("prior", prior.sum() / 2)
-
-        # Latent values sum to zero and scores have their row's best subtracted, so these sums
-        # can be taken outside log space, where they need no exponential for each row.
-        latent = data("design", 2) @ coefficients @ data("contrast", 2)
-        unnormalised = pt.exp(latent) * data("present", 2)
-        weights = unnormalised / unnormalised.sum(axis=1, keepdims=True)
-        cell = pm.Data("cell", np.zeros(2, dtype=np.int32))
-        mixed = (weights[cell] * data("densities", 2)).sum(axis=1)
-        pm.Potential("likelihood", (data("power", 1) * pt.log(mixed).sum()).sum())
+        data = pm.Data("data", np.zeros(2))
+        pm.Potential("density", FusedDensity()(standard, log_scale, data)[0].sum())
     return model
 
 
@@ -125,24 +108,24 @@ class Coordinates:
         design = likelihood.design.dense * self.active
         absent = likelihood.absent
         shape = (sizes.columns, sizes.contrasts)
-        self.data = {
-            "log_unit": _pad(np.log(unit), (sizes.columns,)),
-            "membership": _pad(membership, (sizes.columns, sizes.scales)),
-            "information": _pad(information * self.active[:, None], shape),
-            "pull": _pad(pull, shape),
-            "design": _pad(design, (len(design), sizes.columns)),
-            "contrast": _pad((part.contrast @ self.rotation).T, (shape[1], len(part.contrast))),
-            "present": np.ones((len(design), len(part.contrast))) if absent is None else ~absent.T,
-            "cell": likelihood.cell,
-            "densities": likelihood.densities.T,
-            "power": np.array([power]),
-        }
+        self.data = GroupData(
+            log_unit=_pad(np.log(unit)[:, None], (sizes.columns, 1)),
+            membership=_pad(membership, (sizes.columns, sizes.scales)),
+            information=_pad(information * self.active[:, None], shape),
+            pull=_pad(pull, shape),
+            design=_pad(design, (len(design), sizes.columns)),
+            contrast=_pad((part.contrast @ self.rotation).T, (shape[1], len(part.contrast))),
+            present=np.ones((len(design), len(part.contrast))) if absent is None else ~absent.T,
+            counts=np.bincount(likelihood.cell)[:, None],
+            densities=likelihood.densities.T,
+            power=np.array([[power]]),
+        )
 
     def coefficients(self, standard: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
         """Give the coefficients at sampled values, with the seasons' shift in the intercept."""
-        log_spread = self.data["log_unit"] + log_scale @ self.data["membership"].T
-        precision = self.data["information"] + np.exp(-2 * log_spread)[..., None]
-        padded = self.data["pull"] / precision + standard / np.sqrt(precision)
+        log_spread = self.data.log_unit[:, 0] + log_scale @ self.data.membership.T
+        precision = self.data.information + np.exp(-2 * log_spread)[..., None]
+        padded = self.data.pull / precision + standard / np.sqrt(precision)
         used = padded[..., : len(self.active), : len(self.rotation)]
         return used * self.active[:, None] @ self.rotation.T
 
@@ -187,7 +170,8 @@ def sample_posterior(
         for level, part in parts.items():
             generator = group_generator(seed, level)
             coordinates = Coordinates(part, groups[level], sizes)
-            idata = sampler.run(each, int(generator.integers(2**31)), coordinates.data)
+            data = {"data": coordinates.data.packed()}
+            idata = sampler.run(each, int(generator.integers(2**31)), data)
             drawn, health = _collect(coordinates, idata, groups[level], generator, log_likelihood)
             sampled[level] = drawn
             if health.problems:

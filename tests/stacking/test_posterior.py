@@ -1,6 +1,7 @@
 import arviz as az
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 import bayesens as be
@@ -34,8 +35,8 @@ def test_the_sampled_density_is_the_pymc_models(ragged):
         sampling.Coordinates(part, rows, sizes),
         sampling.sampling_model(sizes),
     )
-    for name, values in coordinates.data.items():
-        reparameterised[name].set_value(values.astype(reparameterised[name].dtype))
+    reparameterised["data"].set_value(coordinates.data.packed())
+    sampled_gradient = reparameterised.compile_dlogp(mode=numpy_mode())
     model = stack.pymc_model(ragged)
     sampled_logp, logp = (m.compile_logp(mode=numpy_mode()) for m in (reparameterised, model))
     shift_variance = coordinates.tempering.shift_sd**2
@@ -55,12 +56,22 @@ def test_the_sampled_density_is_the_pymc_models(ragged):
         shift = coefficients[0] * shift_variance / (shift_variance + stack.prior_scale**2)
         coefficients[0] -= shift
         own_scale = column_scales(part.best.blocks, np.where(learned, scales, 1))
-        spread = np.exp(coordinates.data["log_unit"] + coordinates.data["membership"] @ log_scale)
-        precision = (coordinates.data["information"] + spread[:, None] ** -2)[:width]
+        spread = np.exp(coordinates.data.log_unit[:, 0] + coordinates.data.membership @ log_scale)
+        precision = (coordinates.data.information + spread[:, None] ** -2)[:width]
         log_jacobian = -np.log(own_scale[:, None] * np.sqrt(precision)).sum()
         theirs = logp(model_point(model, part, coefficients, scales, shift)) + log_jacobian
         gaps.append(theirs - sampled_logp({"standard": standard, "log_scale": log_scale}))
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
+
+    def as_point(flat):
+        return {
+            "standard": flat[: standard.size].reshape(-1, 2),
+            "log_scale": flat[standard.size :],
+        }
+
+    flat = np.append(standard, log_scale)
+    numerical = approx_fprime(flat, lambda x: sampled_logp(as_point(x)), 1e-7)
+    np.testing.assert_allclose(sampled_gradient(as_point(flat)), numerical, atol=1e-4)
 
 
 def test_nuts_matches_numerical_integration(table):
