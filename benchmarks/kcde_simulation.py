@@ -67,10 +67,10 @@ def distances(means: np.ndarray, covariance: np.ndarray, n: int, seed: int) -> l
     return errors
 
 
-def compare_bandwidths(repeats: int) -> None:
+def compare_bandwidths(repeats: int, slow: bool) -> None:
     print("family              N  samples  diagonal   full  difference (s.e.)  full wins  verdict")
     for name, (means, covariance) in FAMILIES.items():
-        for n in (100, 1000):
+        for n in (100, 1000) if slow or len(covariance) <= 4 else (100,):
             samples = max(repeats // 5, 2) if len(covariance) > 4 else repeats
             centres = np.array(means, dtype=float)
             errors = np.array([distances(centres, covariance, n, s) for s in range(samples)])
@@ -103,5 +103,7 @@ def recover_correlations() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=20)
-    compare_bandwidths(parser.parse_args().repeats)
+    parser.add_argument("--slow", action="store_true", help="add N = 1,000 in six dimensions")
+    arguments = parser.parse_args()
+    compare_bandwidths(arguments.repeats, arguments.slow)
     recover_correlations()
