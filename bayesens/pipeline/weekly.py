@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from bayesens.atomic import StrPath, atomic_path
 from bayesens.components.pooled.model import PooledFit
@@ -22,10 +22,8 @@ from bayesens.pipeline.planning import onset_baselines, view_of
 from bayesens.pipeline.running import report
 from bayesens.pipeline.surveillance import Surveillance
 from bayesens.pipeline.tasks import Outcome, Request, View, predict
+from bayesens.plots.page import plot_page
 from bayesens.threads import single_blas_thread
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,11 +47,11 @@ class WeeklyForecast(Displayable):
     _history: pd.DataFrame
     _baselines: Mapping[str, float]
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the page of forecasts and weights, with a row for each of the first 12 locations."""
-        from bayesens.plots.page import plot_page
+        import matplotlib.pyplot as plt
 
-        return plot_page(self.submission, self.weights, self._history, self._baselines, self._title)
+        return self._draw(plt.figure())
 
     def write(self, path: StrPath) -> dict[str, Path]:
         """Check and write the submission, and beside it the components' files and the picture.
@@ -79,8 +77,13 @@ class WeeklyForecast(Displayable):
             write_flusight(submission, own)
             written[f"component {name}"] = own
         with atomic_path(written["picture"]) as temporary:
-            self.plot().savefig(temporary, dpi=130)
+            # A figure that pyplot does not know of needs no display, and no closing.
+            self._draw(Figure()).savefig(temporary, dpi=130)
         return written
+
+    def _draw(self, figure: Figure) -> Figure:
+        shown = (self.submission, self.weights, self._history, self._baselines, self._title)
+        return plot_page(figure, *shown)
 
     def _summary(self) -> Summary:
         summary = self.submission._summary()

@@ -24,6 +24,7 @@ _WIDTH, _ROW, _TOP, _BOTTOM = 10.0, 1.12, 1.0, 0.75
 
 
 def plot_page(
+    figure: Figure,
     submission: Submission,
     weights: pd.DataFrame,
     history: pd.DataFrame,
@@ -35,7 +36,7 @@ def plot_page(
     locations, contest = everywhere[:MOST_LOCATIONS], submission.contest
     height = _TOP + _BOTTOM + max(_ROW * len(locations), 2.4)
     # Fixed margins: a layout engine would take longer over these axes than the forecasts do.
-    figure = Figure(figsize=(_WIDTH, height))
+    figure.set_size_inches(_WIDTH, height)
     margins = {"top": 1 - _TOP / height, "bottom": _BOTTOM / height, "left": 0.075, "right": 0.985}
     grid = figure.subplots(
         len(locations),
