@@ -47,7 +47,9 @@ class Ensemble(Displayable, Saveable, kind="pipeline.ensemble"):
             "components": ", ".join(record["spec"]["components"]),
             "locations": listing(record["locations"], most=3),
             "data up to": record["last_week"],
-            "weights from": f"{len(seasons)} seasons, {seasons[0]} to {seasons[-1]}",
+            "weights from": f"{len(seasons)} seasons, {seasons[0]} to {seasons[-1]}"
+            if len(seasons) > 1
+            else seasons[0],
             "hindcast": record["spec"]["holdout"],
             "failed fits": len(record["failures"]),
         }

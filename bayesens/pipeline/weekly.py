@@ -182,7 +182,10 @@ def _baselines(
     levels = onset_baselines(data, trained, season, season)
     if lacking := [name for name in trained if name not in levels]:
         name = data.calendar.season_name(season)
-        warn(f"onset is left out for {listing(lacking, 3)}: there is no baseline for {name}")
+        warn(
+            f"onset is left out for {listing(lacking, 3)}: no baseline for {name} was given; "
+            "give --baselines (baselines= in Python) with that season in it"
+        )
     return levels
 
 
