@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from types import FrameType, ModuleType
+from typing import Any
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
 
@@ -57,13 +58,20 @@ def require_choice(argument: str, value: object, choices: Iterable[object]) -> N
         raise BayesensError(f"{argument} must be one of {listing(allowed)}, not {value!r}")
 
 
-def require_positive(name: str, value: object, *, whole: bool = False, zero: bool = False) -> None:
-    """Refuse an argument that is not a finite positive number."""
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    number = float(value) if is_number else math.nan  # type: ignore[arg-type]
-    if not (0 < number < math.inf or (zero and number == 0)):
-        kind = "whole number" if whole else "number"
-        wanted = f"a {kind} from 0 up" if zero else f"a positive {kind}"
+def whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
+    """Refuse anything but a whole number in a range."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < lowest or (highest is not None and value > highest):
+        span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise BayesensError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def require_positive(name: str, value: Any, *, zero: bool = False) -> None:
+    """Refuse anything but a finite number above zero or, if ``zero`` is set, from zero up."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not (0 < float(value) < math.inf or (zero and value == 0)):
+        wanted = "a number from 0 up" if zero else "a positive number"
         raise BayesensError(f"{name} must be {wanted}, not {value!r}")
 
 

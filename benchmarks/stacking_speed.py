@@ -94,7 +94,7 @@ def time_command(*arguments):
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", message="left out")
+    warnings.filterwarnings("ignore", message="left out|`find_MAP` will")
     report("bayesens --help", f"{time_command('--help'):.2f} s", "at most 0.5 s")
     scale()
     whole_table(data_folder())

@@ -14,12 +14,11 @@ from bayesens.components.options import (
     consecutive,
     describe,
     generator_of,
-    whole_number,
 )
 from bayesens.components.seasonal import Baselines, baseline_of, simulated_targets
 from bayesens.components.weekly import Weekly, dates_of, day_name
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, warn
+from bayesens.errors import BayesensError, warn, whole_number
 from bayesens.forecasts.bins import Binned
 from bayesens.forecasts.contest import FLUSIGHT, Contest, weekly_target
 from bayesens.forecasts.targets import join_paths

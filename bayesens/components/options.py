@@ -1,25 +1,16 @@
 """The options that the models share: checking them, and spelling them in messages."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from bayesens.errors import BayesensError, listing
+from bayesens.errors import BayesensError, listing, whole_number
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
 MOST_WEEKS_APART = 520
-
-
-def whole_number(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    """Refuse anything but a whole number in a range."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < lowest or (highest is not None and value > highest):
-        span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
-        raise BayesensError(f"{name} must be a whole number {span}, not {value!r}")
-    return int(value)
 
 
 def as_list(name: str, values: Any) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesens.errors import BayesensError, ConvergenceWarning, require_positive, warn
+from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
 from bayesens.inference.compat import group_values, uncompiled_helpers
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class NutsSettings:
 
     def __post_init__(self) -> None:
         for name in ("draws", "tune", "chains"):
-            require_positive(name, getattr(self, name), whole=True)
+            whole_number(name, getattr(self, name), 1)
         if min(self.draws, self.tune) < 10:
             raise BayesensError("draws and tune must each be at least 10")
         if not 0 < self.target_accept < 1:
@@ -118,7 +118,7 @@ def resolve_seed(seed: int | None) -> int:
     """Check a seed, or pick one."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
-    require_positive("seed", seed, whole=True, zero=True)
+    whole_number("seed", seed, 0)
     return int(seed)
 
 

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from bayesens.components.options import whole_number
-from bayesens.errors import BayesensError, warn
+from bayesens.errors import BayesensError, warn, whole_number
 from bayesens.loading import load
 from bayesens.pipeline.fingerprint import fingerprint
 from bayesens.pipeline.tasks import Outcome, Task

@@ -10,10 +10,10 @@ from typing import Any, Self
 import pandas as pd
 
 import bayesens
-from bayesens.components.options import require_flags, whole_number
+from bayesens.components.options import require_flags
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, require_choice, suggestion
+from bayesens.errors import BayesensError, require_choice, suggestion, whole_number
 from bayesens.forecasts.contest import FLUSIGHT, Contest
 from bayesens.forecasts.score_table import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
 from bayesens.io.labels import season_start

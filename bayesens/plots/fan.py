@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bayesens.components.forecast import ComponentForecast
-from bayesens.components.options import as_list, is_number, whole_number
+from bayesens.components.options import as_list, is_number
 from bayesens.components.weekly import Weekly
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, whole_number
 from bayesens.plots.style import COLOURS, literal, prepare_axes
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesens.errors import BayesensError, require_positive, suggestion
+from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.plots.style import line_style, literal, panels, prepare_axes
 from bayesens.stacking.columns import level_name, match_levels
 from bayesens.stacking.fit import Part, StackFit
@@ -53,7 +53,7 @@ def plot_weights(
     -------
     Axes, or an array of them if there are several panels.
     """
-    require_positive("draws", draws, whole=True, zero=True)
+    whole_number("draws", draws, 0)
     numeric = fit.stack._parsed.numeric_columns
     x = x or next(iter(numeric), None)
     varying = [x] if x else []

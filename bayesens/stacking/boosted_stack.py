@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, import_extra, require_positive
+from bayesens.errors import BayesensError, import_extra, require_positive, whole_number
 from bayesens.stacking.boosted_fit import BoostedFit, BoostedPart, Features
 from bayesens.stacking.extent import Extent
 from bayesens.stacking.selection import Selection, inner_folds
@@ -57,14 +57,17 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive("learning_rate", self.learning_rate)
-        require_positive("max_depth", self.max_depth, whole=True)
+        whole_number("max_depth", self.max_depth, 1)
         if self.learning_rate > 1:
             raise BayesensError(f"learning_rate must be at most 1, not {self.learning_rate}")
         for name in _GRIDS:
             given = getattr(self, name)
             values = list(given) if isinstance(given, Iterable) else [given]
             for value in values or [given]:
-                require_positive(name, value, whole=name == "rounds", zero=name != "rounds")
+                if name == "rounds":
+                    whole_number(name, value, 1)
+                else:
+                    require_positive(name, value, zero=True)
             object.__setattr__(self, name, tuple(sorted(set(values))))
 
     def fit(self, scores: pd.DataFrame) -> BoostedFit:

@@ -22,7 +22,7 @@ def build_idata(fit: PosteriorFit) -> Any:
         if not fit.by:
             return datasets[0].assign_coords(coords)
         joined = xr.concat(datasets, "group", join="outer", data_vars="all")
-        joined = joined.assign_coords(**coords, group=[level_name(level) for level in fit._parts])
+        joined = joined.assign_coords({**coords, "group": list(map(level_name, fit._parts))})
         return joined.transpose(*_SAMPLE, "group", ...)
 
     grid = fit.grid()

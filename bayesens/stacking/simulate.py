@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import require_positive
+from bayesens.errors import require_positive, whole_number
 from bayesens.stacking.likelihood import softmax
 
 _WEEKS = np.arange(10, 43)
@@ -53,8 +53,8 @@ def simulate_seasons(
         With ``season``, ``location``, ``season_week``, the log scores ``a``, ``b`` and ``c``, and
         the weights that are best for a new season as ``a_true``, ``b_true`` and ``c_true``.
     """
-    require_positive("seasons", seasons, whole=True)
-    require_positive("locations", locations, whole=True)
+    whole_number("seasons", seasons, 1)
+    whole_number("locations", locations, 1)
     require_positive("season_sd", season_sd, zero=True)
     generator = np.random.default_rng(seed)
     season, location, week = np.indices((seasons, locations, len(_WEEKS))).reshape(3, -1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.display import Summary
-from bayesens.errors import BayesensError, require_positive
+from bayesens.errors import BayesensError, whole_number
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.design import Design
@@ -149,13 +149,13 @@ class SplineFit(StackFit[SplinePart], kind="stacking.spline-fit"):
     def _draw_count(self, draws: int | None) -> int:
         if draws is None:
             return _DEFAULT_DRAWS
-        require_positive("draws", draws, whole=True)
+        whole_number("draws", draws, 1)
         return draws
 
     def _draw(
         self, frame: pd.DataFrame, count: int, seed: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Iterator[np.ndarray]]]:
-        require_positive("seed", seed, whole=True, zero=True)
+        whole_number("seed", seed, 0)
         for level, part, positions in self._split(frame):
             design, cell = part.basis.design(frame.iloc[positions])
             coefficients = part.coefficient_draws(count, group_generator(seed, level))

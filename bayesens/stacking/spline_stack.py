@@ -13,6 +13,7 @@ from bayesens.errors import (
     require_choice,
     require_positive,
     warn,
+    whole_number,
 )
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.spline_fit import SplineFit
@@ -82,7 +83,7 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         for name in ("prior_scale", "delta", "tol"):
             require_positive(name, getattr(self, name))
         if self.max_iter is not None:
-            require_positive("max_iter", self.max_iter, whole=True)
+            whole_number("max_iter", self.max_iter, 1)
         candidate_terms(self._parsed.terms)
 
     def fit(self, scores: pd.DataFrame) -> SplineFit:
@@ -176,7 +177,7 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         """
         from bayesens.stacking.posterior import sample_prior
 
-        require_positive("draws", draws, whole=True)
+        whole_number("draws", draws, 1)
         return sample_prior(self, self._fit_parts(self._groups(scores)), draws, seed)
 
     def pymc_model(

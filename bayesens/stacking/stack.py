@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from tqdm import tqdm
 
-from bayesens.errors import BayesensError, require_choice, require_positive
+from bayesens.errors import BayesensError, require_choice, whole_number
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.evidence import Evidence, evidence_of
@@ -46,7 +46,7 @@ class Stack(Saveable, ABC):
         if not isinstance(self.season, str | None):
             raise BayesensError(f"season must be a column's name or None, not {self.season!r}")
         require_choice("select", self.select, RULES)
-        require_positive("seed", self.seed, whole=True, zero=True)
+        whole_number("seed", self.seed, 0)
         if self.folds is not None:
             check_folds(self.folds)
 

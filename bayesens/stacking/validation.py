@@ -14,8 +14,8 @@ from bayesens.errors import (
     BayesensWarning,
     listing,
     require_choice,
-    require_positive,
     warn,
+    whole_number,
 )
 from bayesens.stacking import columns
 from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
@@ -77,7 +77,7 @@ def cross_validate(
     if holdout == "prospective" and not isinstance(folds, str):
         raise BayesensError("prospective folds need an order, so folds must name a column")
     if workers is not None:
-        require_positive("workers", workers, whole=True)
+        whole_number("workers", workers, 1)
     named = _named(stacks)
     components = tuple(dict.fromkeys(name for s in named.values() for name in s.components))
     for name in set(named) & {EQUAL, *components}:

@@ -10,8 +10,9 @@ from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from bayesens.components.copula.density import correlation_factors
-from bayesens.components.options import Seed, generator_of, whole_number
+from bayesens.components.options import Seed, generator_of
 from bayesens.display import Displayable, Summary
+from bayesens.errors import whole_number
 from bayesens.storage import Saveable
 
 

@@ -21,10 +21,10 @@ from bayesens.components.kcde.variables import (
     align_covariates,
     covariate_table,
 )
-from bayesens.components.options import describe, week_counts, whole_number
+from bayesens.components.options import describe, week_counts
 from bayesens.components.weekly import Weekly, dates_of
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, whole_number
 from bayesens.storage import Saveable
 
 

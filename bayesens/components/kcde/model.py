@@ -29,11 +29,10 @@ from bayesens.components.options import (
     is_number,
     require_flags,
     week_counts,
-    whole_number,
 )
 from bayesens.components.scale import Scale, ScaleOptions
 from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
-from bayesens.errors import BayesensError, ConvergenceWarning, require_choice, warn
+from bayesens.errors import BayesensError, ConvergenceWarning, require_choice, warn, whole_number
 
 _LEAST_CASES_LEFT = 10
 _LEAST_WEEKS = 2 * WEEKS_IN_YEAR

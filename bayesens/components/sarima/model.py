@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.components.base import Component
-from bayesens.components.options import as_horizons, as_list, require_flags, whole_number
+from bayesens.components.options import as_horizons, as_list, require_flags
 from bayesens.components.sarima.fit import SARIMAFit
 from bayesens.components.sarima.likelihood import Estimate, Likelihood
 from bayesens.components.sarima.polynomials import Orders, difference, differencing, factors
@@ -15,7 +15,7 @@ from bayesens.components.sarima.regressors import Regressors
 from bayesens.components.sarima.search import stepwise
 from bayesens.components.scale import ScaleOptions
 from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
-from bayesens.errors import BayesensError, ConvergenceWarning, warn
+from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
 
 _HIGHEST_SEARCHED, _HIGHEST_SEASONAL_SEARCHED = 5, 2
 
