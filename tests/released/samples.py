@@ -44,7 +44,7 @@ def results(fit, series):
     if isinstance(fit, be.Ensemble):
         return (
             be.forecast(fit, series, week="2016-50")
-            .weights[list(fit.stack.components)]
+            .weights.select_dtypes("number")
             .to_numpy()
             .ravel()
         )
