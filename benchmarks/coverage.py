@@ -34,7 +34,7 @@ def coverage(method, terms, season, season_sd, sets):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=200, help="data sets for quick intervals")
-    parser.add_argument("--nuts-sets", type=int, default=100, help="data sets for NUTS")
+    parser.add_argument("--nuts-sets", type=int, default=200, help="data sets for NUTS")
     arguments = parser.parse_args()
     # Short chains suffice for a mean over many data sets, though each has a low ESS.
     warnings.simplefilter("ignore", be.ConvergenceWarning)

@@ -41,7 +41,7 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         The least gain that a split must bring (xgboost's ``gamma``). A very large one gives
         constant weights.
     learning_rate : float
-        What matters is mostly its product with ``rounds``: the defaults follow the path of 10,000
+        What matters is mostly its product with ``rounds``: the defaults go as far as 10,000
         rounds at 0.003 in a hundredth of the steps.
     max_depth : int
         1 gives stumps, and so latent functions that are additive.
