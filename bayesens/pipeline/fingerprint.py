@@ -74,5 +74,5 @@ def _own_component(component: Component) -> bytes:
         return sources + joblib.hash(vars(component)).encode()
     except Exception:
         # A class from a notebook has no file. Its pickle holds its code and the globals that
-        # this uses; that may differ from session to session, which costs a refit and no more.
+        # this uses; that may differ from one process to the next, which costs a refit and no more.
         return bytes(dumps(component))

@@ -62,6 +62,7 @@ def build_model(
             log_weights,
             log_scores,
             logp=_mixture_logp,
+            random=_placeholder,
             signature="(m),(m)->()",
             observed=np.zeros(len(scores)),
             dims="row",
@@ -96,3 +97,8 @@ def _normalise(latent: Any) -> Any:
 
 def _mixture_logp(_: Any, log_weights: Any, log_scores: Any) -> Any:
     return _logsumexp(log_weights + log_scores)
+
+
+def _placeholder(log_weights: np.ndarray, _: np.ndarray, rng: Any, size: Any) -> np.ndarray:
+    """Let predictive sampling run, although a table of scores has no outcomes to draw."""
+    return np.zeros(log_weights.shape[:-1] if size is None else size)

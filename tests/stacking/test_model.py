@@ -86,6 +86,13 @@ def test_a_user_can_extend_the_model(scores):
     assert linalg.norm(be.newton_map(extended)["mine"] - slope) < 1e-4
 
 
+@uncompiled()
+def test_pymc_can_sample_the_prior(scores):
+    model = be.SplineStack("a + b + c ~ s(season_week)").pymc_model(scores)
+    prior = pm.sample_prior_predictive(5, model=model, compile_kwargs={"mode": numpy_mode()})
+    np.testing.assert_allclose(group_values(prior, "prior")["weights"].sum(axis=-1), 1)
+
+
 def test_the_model_takes_one_group(scores):
     with pytest.raises(be.BayesensError, match="one group, but these have 3 values of location"):
         be.SplineStack("a + b ~ 1", by="location").pymc_model(scores)
