@@ -6,7 +6,8 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from types import FrameType, ModuleType
 from typing import Any
@@ -33,6 +34,15 @@ def warn(message: str, category: type[Warning] = BayesensWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Start the message of any refusal raised inside the block with where it happened."""
+    try:
+        yield
+    except BayesensError as error:
+        raise BayesensError(f"{place}: {error}") from None
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

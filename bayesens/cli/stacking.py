@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesens.cli.parsing import Commands, Parser, add_command, comma_list, say
 from bayesens.cli.reading import add_reading_flags, reading_options
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,10 +134,8 @@ def _table(
     names = [name for name in covariates if isinstance(name, str)]
     frame = read_scores(path, components=components, covariates=names, **reading_options(arguments))
     frame.index = (frame.index + 1).rename("data row")
-    try:
+    with naming(path):
         yield frame
-    except BayesensError as error:
-        raise BayesensError(f"{path}: {error}") from error
 
 
 def _stack(arguments: argparse.Namespace) -> None:

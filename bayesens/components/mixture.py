@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from bayesens.components.scale import Scale
+from bayesens.forecasts.support import log_normal_mass
 
 _BLOCK_SIZE = 2**18
 _NEGLIGIBLE_WEIGHT = 1e-16
@@ -76,14 +77,6 @@ class NormalMixture:
     def _blocks(self, places: np.ndarray) -> list[np.ndarray]:
         rows = max(_BLOCK_SIZE // len(self.means), 1)
         return [places[start : start + rows] for start in range(0, len(places), rows)]
-
-
-def log_normal_mass(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Give the log standard normal probability of intervals, accurately in both tails."""
-    flip = lower > -upper
-    near, far = log_ndtr(np.where(flip, -lower, upper)), log_ndtr(np.where(flip, -upper, lower))
-    with np.errstate(divide="ignore"):
-        return near + np.log(-np.expm1(far - near))
 
 
 def merge_means(weights: np.ndarray, means: np.ndarray, sd: float) -> tuple[np.ndarray, np.ndarray]:

@@ -58,8 +58,8 @@ def named_support(name: str) -> Support:
 
 def log_normal_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Give the log of a standard normal's mass between two points, however far out they lie."""
-    is_right = low > 0
-    near, far = np.where(is_right, -low, high), np.where(is_right, -high, low)
+    flip = low > -high
+    near, far = log_ndtr(np.where(flip, -low, high)), log_ndtr(np.where(flip, -high, low))
     with np.errstate(divide="ignore", invalid="ignore"):
-        mass = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
+        mass = near + np.log(-np.expm1(far - near))
     return np.where((high > low) & ~np.isnan(mass), mass, -np.inf)

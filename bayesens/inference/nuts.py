@@ -118,8 +118,7 @@ def resolve_seed(seed: int | None) -> int:
     """Check a seed, or pick one."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
-    whole_number("seed", seed, 0)
-    return int(seed)
+    return whole_number("seed", seed, 0)
 
 
 def sample_model(

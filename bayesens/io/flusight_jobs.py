@@ -29,6 +29,7 @@ from bayesens.io.flusight_truth import read_true_bins
 from bayesens.io.labels import location_key
 from bayesens.io.series import read_series
 from bayesens.io.tables import Source
+from bayesens.io.weekly import UNNAMED_LOCATION
 
 # As a proportion, influenza-like illness stays below this; as a percentage, it does not.
 _LARGEST_PROPORTION = 0.25
@@ -219,8 +220,8 @@ def _observed(
 
     def respelt(rows: pd.DataFrame) -> pd.DataFrame:
         names = _spellings(rows["location"].unique(), submissions)
-        if len(places) == 1 and list(names) == ["All"]:
-            names["All"] = next(iter(places))
+        if len(places) == 1 and list(names) == [UNNAMED_LOCATION]:
+            names[UNNAMED_LOCATION] = next(iter(places))
         return rows.assign(location=rows["location"].map(names))
 
     series = respelt(read_series(data, calendar=contest.week_system))

@@ -2,7 +2,6 @@
 
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from bayesens.components.climatology.model import Climatology
 from bayesens.components.kcde.model import KCDE
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.components.sarima.model import SARIMA
-from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.errors import BayesensError, listing, naming, suggestion
 from bayesens.forecasts.contest import Contest
 from bayesens.io import files
 from bayesens.pipeline.spec import Spec, construct
@@ -36,18 +35,18 @@ def read_spec(spec: StrPath) -> Spec:
     """
     path = _locate(spec)
     text = files.decode(files.read_bytes(path), str(path))
-    with _naming(path):
+    with naming(path):
         try:
             table = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise BayesensError(f"is not valid TOML: {error}") from None
-        with _naming("[contest]"):
+        with naming("[contest]"):
             contest = construct(Contest, _table(table.get("contest", {})))
-        with _naming("[components]"):
+        with naming("[components]"):
             listed = _table(table.get("components", {}))
         components = {}
         for name, options in listed.items():
-            with _naming(f"[components.{name}]"):
+            with naming(f"[components.{name}]"):
                 components[name] = _component(dict(_table(options)))
         built = {"contest": contest, "components": components}
         return construct(Spec, {"name": path.stem, **table, **built})
@@ -94,11 +93,3 @@ def _table(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise BayesensError(f"must be a table, not {value!r}")
     return value
-
-
-@contextmanager
-def _naming(place: object) -> Iterator[None]:
-    try:
-        yield
-    except BayesensError as error:
-        raise BayesensError(f"{place}: {error}") from None

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.formula import Formula
+from bayesens.stacking.ranks import even_ranks
 from bayesens.storage import Saveable
 
 _MOST_VALUES = 100
@@ -31,8 +32,7 @@ class Extent(Saveable, kind="stacking.extent"):
         for name in formula.numeric_columns:
             x = columns.covariate(frame, name)
             distinct = np.unique(x)
-            ranks = np.linspace(0, len(distinct) - 1, min(_MOST_VALUES, len(distinct)))
-            values[name] = distinct[ranks.round().astype(int)]
+            values[name] = distinct[even_ranks(len(distinct), min(_MOST_VALUES, len(distinct)))]
             medians[name] = float(np.quantile(x, 0.5, method="lower"))
         _, levels = columns.levels_of(frame, formula.group_columns, "a grouping column")
         return cls(len(frame), values, medians, formula.group_columns, levels)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing
+from bayesens.errors import BayesensError, listing, naming
 from bayesens.inference.compat import pointwise_loo
 from bayesens.stacking.columns import as_frame
 
@@ -43,10 +43,8 @@ def scores_from_loo(
         raise BayesensError("results must be a dictionary of ArviZ results by model name")
     scores, first = {}, None
     for name, result in results.items():
-        try:
+        with naming(f"model {name!r}"):
             values = pointwise_loo(result, var_name)
-        except BayesensError as error:
-            raise BayesensError(f"model {name!r}: {error}") from None
         first = values if first is None else first
         if set(values.dims) == set(first.dims):
             values = values.transpose(*first.dims)

@@ -12,6 +12,7 @@ from bayesens.errors import BayesensError
 from bayesens.inference.nuts import resolve_seed
 from bayesens.stacking.columns import Level
 from bayesens.stacking.priors import SCALE_LOG_SD, column_scales
+from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.spline_fit import SplineFit, chunked_weights, group_generator
 from bayesens.stacking.spline_part import SplinePart
 from bayesens.stacking.tempering import Tempering
@@ -62,7 +63,7 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
 
     def coefficient_draws(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Thin the draws evenly to so many."""
-        return self.flat[np.linspace(0, len(self.flat) - 1, count).round().astype(int)]
+        return self.flat[even_ranks(len(self.flat), count)]
 
     def diagnostics(self) -> dict[str, Any]:
         """Give the MAP's diagnostics, then the run's."""
@@ -127,7 +128,8 @@ def sample_prior(
     sampled: dict[Level, SplinePart] = {}
     for level, part in parts.items():
         generator, mode = group_generator(seed, level), part.best
-        medians = [block.fixed_scale(Tempering.of(mode).power) for block in mode.blocks]
+        power = Tempering.of(mode).power
+        medians = [block.fixed_scale(power) for block in mode.blocks]
         log_sds = [SCALE_LOG_SD * (block.scale is None) for block in mode.blocks]
         scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))

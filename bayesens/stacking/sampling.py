@@ -23,6 +23,7 @@ from bayesens.stacking.fused_density import FusedDensity, GroupData
 from bayesens.stacking.likelihood import MixtureLikelihood, mixture_log_score
 from bayesens.stacking.posterior import PosteriorFit, SampledPart
 from bayesens.stacking.priors import SCALE_LOG_SD, SCALE_MEDIAN, column_scales
+from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.spline_fit import chunked_weights, group_generator
 from bayesens.stacking.spline_part import SplinePart, weights_of
 from bayesens.stacking.table import Rows
@@ -204,7 +205,7 @@ def _collect(
 
     # The sums are checked, because the fresh noise in the intercept would flatter the chains.
     design, cell = part.basis.design(rows.frame)
-    checked = np.unique(np.linspace(0, len(design) - 1, _MOST_CELLS_CHECKED).round().astype(int))
+    checked = np.unique(even_ranks(len(design), _MOST_CELLS_CHECKED))
     weights = weights_of(design[checked], flat_totals, part.contrast)
     health = check_draws(weights.reshape(chains, draws, -1), statistics["diverging"])
 

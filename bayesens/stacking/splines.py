@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from bayesens.stacking.ranks import even_ranks
 from bayesens.storage import Saveable
 
 DEGREE = 3
@@ -13,7 +14,7 @@ DEGREE = 3
 
 def choose_knots(distinct: np.ndarray, most: int) -> np.ndarray:
     """Put a knot at each distinct value in [0, 1], or at evenly spaced ranks if there are many."""
-    ranks = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).round().astype(int)
+    ranks = even_ranks(len(distinct), min(most, len(distinct)))
     inner = distinct[ranks][1:-1]
     # The penalty grows as the inverse cube of a gap, so near ties would swamp it in rounding.
     apart = (np.diff(inner, prepend=0.0) > 1e-4) & (inner < 1 - 1e-4)

@@ -13,6 +13,7 @@ from bayesens.errors import (
     BayesensError,
     BayesensWarning,
     listing,
+    naming,
     require_choice,
     warn,
     whole_number,
@@ -141,10 +142,8 @@ class _Task:
     def __call__(self) -> _Outcome:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", BayesensWarning)
-            try:
+            with naming(f"{self.name}, holding out {self.fold}"):
                 scores = self._score()
-            except BayesensError as error:
-                raise BayesensError(f"{self.name}, holding out {self.fold}: {error}") from None
         return scores, [(str(each.message), each.category) for each in raised]
 
     def _score(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesens.components.kcde.cases import exponentiate
 from bayesens.components.kcde.quadrature import product_rule
-from bayesens.components.mixture import log_normal_mass
+from bayesens.forecasts.support import log_normal_mass
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 # With a larger exponent, the factors of a product grid could overflow.
