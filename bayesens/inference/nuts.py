@@ -130,12 +130,13 @@ def sample_model(
     seed: int | None = None,
     target_accept: float = 0.9,
     progress: bool = True,
-) -> Any:
-    """Compile and sample a model, warn if its free variables mixed poorly, and give the draws."""
+) -> tuple[Any, Health]:
+    """Compile and sample a model; give the draws and their health, with a warning if it is poor."""
     settings = NutsSettings(draws, tune, chains, target_accept, progress)
     idata = Sampler(model).run(settings, resolve_seed(seed))
     posterior = group_values(idata, "posterior")
     free = [posterior[variable.name].reshape(chains, draws, -1) for variable in model.free_RVs]
     diverging = group_values(idata, "sample_stats")["diverging"]
-    check_draws(np.concatenate(free, axis=-1), diverging).warn_if_poor()
-    return idata
+    health = check_draws(np.concatenate(free, axis=-1), diverging)
+    health.warn_if_poor()
+    return idata, health

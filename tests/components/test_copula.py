@@ -99,6 +99,7 @@ def test_nuts_draws_flow_into_trajectories_and_are_saved(tmp_path):
     fit = be.KCDE(horizons=3).fit(series)
     sampled = fit.sample_copulas([3], draws=500, tune=300, chains=2, seed=1)
     copula = sampled.copula(3)
+    assert copula.converged
     assert copula.partials.shape == (1000, 2)
     assert copula.idata.posterior["partial"].dims == ("chain", "draw", "lag")
     assert copula.correlation == pytest.approx(fit.copula(3).correlation, abs=0.03)
@@ -111,6 +112,13 @@ def test_nuts_draws_flow_into_trajectories_and_are_saved(tmp_path):
     )
     assert np.array_equal(by_nuts, loaded)
     assert not np.array_equal(by_map, by_nuts)
+
+
+def test_a_copula_from_too_few_draws_is_not_called_converged():
+    fit = be.KCDE(horizons=3).fit(seasonal_series(5))
+    with pytest.warns(be.ConvergenceWarning, match="NUTS did poorly"):
+        sampled = fit.sample_copulas([3], draws=20, tune=50, chains=2, seed=1)
+    assert not sampled.copula(3).converged
 
 
 def test_fitting_and_forecasting_import_no_heavy_library():

@@ -25,7 +25,7 @@ class CopulaFit(Displayable, Saveable, kind="components.copula"):
     partials : ndarray, shape (draw, length - 1)
         The partial autocorrelations: one row for the MAP, or one for each posterior draw.
     converged : bool
-        Whether Newton ascent reached the MAP.
+        Whether Newton ascent reached the MAP, or NUTS passed its checks.
     idata : InferenceData or None
         The sampler's result for ArviZ. It is not saved.
     """

@@ -91,11 +91,11 @@ class GaussianCopula:
         from bayesens.inference.nuts import sample_model
 
         model = self.pymc_model(pits, overlapping=overlapping)
-        idata = sample_model(
+        idata, health = sample_model(
             model, draws=draws, tune=tune, chains=chains, seed=seed, progress=progress
         )
         z = idata.posterior["z"].to_numpy()
-        return CopulaFit(np.tanh(z.reshape(-1, z.shape[-1])), True, idata)
+        return CopulaFit(np.tanh(z.reshape(-1, z.shape[-1])), not health.problems, idata)
 
     def _prior_sds(self, length: int) -> np.ndarray:
         return self.prior_scale / np.arange(1, length)
