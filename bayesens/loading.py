@@ -8,9 +8,9 @@ from bayesens.atomic import StrPath
 
 # A file chooses among these modules by the first part of a kind; it cannot name one itself.
 _MODULE_OF_FAMILY = {
-    "stacking": "bayesens.stacking.kinds",
-    "components": "bayesens.components.kinds",
-    "pipeline": "bayesens.pipeline.kinds",
+    "stacking": "bayesens.stacking.saved_classes",
+    "components": "bayesens.components.saved_classes",
+    "pipeline": "bayesens.pipeline.saved_classes",
 }
 
 

@@ -23,7 +23,7 @@ from bayesens.atomic import StrPath, atomic_path
 from bayesens.errors import BayesensError
 
 FORMAT_NAME = "bayesens"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 8 * 2**30
 
 _MANIFEST = "manifest.json"
@@ -35,7 +35,8 @@ class Saveable:
 
     A subclass names itself in the file with ``class Thing(Saveable, kind="thing")``. A dataclass
     needs nothing more: its fields are its state, so renaming one changes the file format. Other
-    classes override ``_state`` and ``_from_state``.
+    classes override ``_state`` and ``_from_state``. A class whose state has changed since a
+    release overrides ``_migrate``.
     """
 
     _kind: ClassVar[str | None] = None
@@ -53,6 +54,15 @@ class Saveable:
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Turn the state that format ``version`` saved into that of the next format.
+
+        Loading calls this once for each format since the file's. Objects nested in the state have
+        already been brought up to date.
+        """
+        return state
 
     def save(self, path: StrPath) -> None:
         """Write this object to one file, atomically. :func:`bayesens.load` opens it again.
@@ -85,7 +95,7 @@ def read(path: StrPath, import_kind: Callable[[str], None] = lambda kind: None) 
                 raise _Refusal(f"unpacks to more than {MAX_UNPACKED_BYTES // 2**30} GiB")
             manifest = json.loads(archive.read(_MANIFEST))
             _check_version(manifest)
-            return _decode(manifest["content"], archive, import_kind)
+            return _decode(manifest["content"], archive, manifest["format_version"], import_kind)
     except _Refusal as refusal:
         raise BayesensError(f"{path}: {refusal}") from None
     except FileNotFoundError:
@@ -160,9 +170,11 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     raise BayesensError(f"a {type(value).__name__} cannot be saved: use numbers, text or arrays")
 
 
-def _decode(node: Any, archive: zipfile.ZipFile, import_kind: Callable[[str], None]) -> Any:
+def _decode(
+    node: Any, archive: zipfile.ZipFile, version: int, import_kind: Callable[[str], None]
+) -> Any:
     def decode(child: Any) -> Any:
-        return _decode(child, archive, import_kind)
+        return _decode(child, archive, version, import_kind)
 
     match node:
         case list():
@@ -175,7 +187,10 @@ def _decode(node: Any, archive: zipfile.ZipFile, import_kind: Callable[[str], No
                     f"holds a {kind!r}, which is unknown here: upgrade bayesens or, for a class "
                     "of your own, import it before loading"
                 )
-            return _CLASSES[kind]._from_state(decode(state))
+            state = decode(state)
+            for older in range(version, FORMAT_VERSION):
+                state = _CLASSES[kind]._migrate(state, older)
+            return _CLASSES[kind]._from_state(state)
         case {"$array": int(number)}:
             return np.load(io.BytesIO(archive.read(f"arrays/{number}.npy")), allow_pickle=False)
         case {"$objects": items}:

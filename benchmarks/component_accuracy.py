@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import bayesens as be
-from bayesens.forecasts.contest import PEAK_WEEK
-from bayesens.forecasts.targets import peaks
+from bayesens.flusight.contest import PEAK_WEEK
+from bayesens.flusight.targets import peaks
 from benchmarks.common import data_folder
 from benchmarks.kcde_paper import Study, dengue, influenza
 

@@ -15,11 +15,11 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
 import bayesens as be
-from bayesens.components.kcde.cases import Kernel
 from bayesens.components.kcde.cells import cell_sums
+from bayesens.components.kcde.kernel_arrays import Kernel
 from bayesens.components.kcde.variables import Training, Variables
 from bayesens.components.scale import Scale
-from bayesens.components.weekly import Weekly
+from bayesens.components.week_grid import Weekly
 from benchmarks.kcde_paper import dengue, influenza
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayesens.flusight.contest import DENGUE, FLUSIGHT_TO_2015, Contest
 from bayesens.forecasts.calendar import MMWR
-from bayesens.forecasts.contest import DENGUE, FLUSIGHT_TO_2015, Contest
 from benchmarks.common import data_folder
 
 

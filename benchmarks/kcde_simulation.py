@@ -13,8 +13,8 @@ from scipy.special import ndtr
 
 import bayesens as be
 from bayesens.components.kcde.bandwidth import CrossValidation
-from bayesens.components.kcde.cases import Cases, Kernel
 from bayesens.components.kcde.conditional import conditional
+from bayesens.components.kcde.kernel_arrays import Cases, Kernel
 
 EDGES = np.arange(-9.5, 10)
 QUERIES = 100

@@ -9,9 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import bayesens as be
-from bayesens.stacking import sampling
-from bayesens.stacking.priors import SCALE_LOG_SD, SCALE_MEDIAN
-from bayesens.stacking.tempering import Tempering
+from bayesens.stacking.posterior import sampling
+from bayesens.stacking.posterior.tempering import Tempering
+from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN
 from benchmarks.common import data_folder, report
 
 LEFT = "kde + kcde + sarima ~ "

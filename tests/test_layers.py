@@ -7,7 +7,10 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "bayesens"
 FOUNDATIONS = {"_version", "errors", "atomic", "display", "threads", "storage", "loading"}
-LAYERS = ["inference", "forecasts", "stacking", "components", "io", "plots", "pipeline", "cli"]
+LAYERS = [
+    *("inference", "forecasts", "tables", "surveillance", "flusight", "hub"),
+    *("stacking", "components", "plots", "pipeline", "cli"),
+]
 SOURCES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 

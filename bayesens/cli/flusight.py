@@ -82,8 +82,8 @@ def _add_week_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def _combine(arguments: argparse.Namespace) -> None:
-    from bayesens.io.flusight import read_flusight, write_flusight
-    from bayesens.io.flusight_jobs import combine_flusight
+    from bayesens.flusight.combining import combine_flusight
+    from bayesens.flusight.files import read_flusight, write_flusight
 
     files = named_values(arguments.files, "FILE")
     if both := [name for name in arguments.without if name in files]:
@@ -105,20 +105,21 @@ def _combine(arguments: argparse.Namespace) -> None:
 
 
 def _validate(arguments: argparse.Namespace) -> None:
-    from bayesens.io.flusight import validate_flusight
+    from bayesens.flusight.files import validate_flusight
 
     report = validate_flusight(arguments.file, week=arguments.week, **_file_options(arguments))
     verdict(report, strict=arguments.strict)
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from bayesens.forecasts.score_table import skill_table
-    from bayesens.io.baselines import read_baselines
-    from bayesens.io.flusight import read_flusight
-    from bayesens.io.flusight_jobs import forecast_files, score_flusight
-    from bayesens.io.flusight_truth import true_bin_rows
-    from bayesens.io.tables import Dialect
-    from bayesens.io.writing import write_table
+    from bayesens.flusight.files import read_flusight
+    from bayesens.flusight.score_table import skill_table
+    from bayesens.flusight.scoring import score_flusight
+    from bayesens.flusight.sources import forecast_files
+    from bayesens.flusight.true_bins import true_bin_rows
+    from bayesens.surveillance.baselines import read_baselines
+    from bayesens.tables.reading import Dialect
+    from bayesens.tables.writing import write_table
 
     folders, options = named_values(arguments.folders, "DIR"), reading_options(arguments)
     forecasts = {
@@ -137,7 +138,7 @@ def _score(arguments: argparse.Namespace) -> None:
 
 
 def _series(arguments: argparse.Namespace) -> Any:
-    from bayesens.io.series import read_series
+    from bayesens.surveillance.series import read_series
 
     if arguments.data is None:
         return None

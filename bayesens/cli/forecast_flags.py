@@ -7,7 +7,7 @@ from bayesens.cli.reading import reading_options
 from bayesens.errors import BayesensError
 
 if TYPE_CHECKING:
-    from bayesens.forecasts.report import ValidationReport
+    from bayesens.forecasts.validation_report import ValidationReport
 
 
 def add_fit_argument(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def add_covariate_flags(parser: argparse.ArgumentParser) -> None:
 
 def given_covariates(arguments: argparse.Namespace) -> Any:
     """Give the covariates from either flag, as the library takes them."""
-    from bayesens.io.scores import read_scores
+    from bayesens.tables.scores import read_scores
 
     if arguments.covariates:
         return read_scores(arguments.covariates, **reading_options(arguments))

@@ -120,9 +120,9 @@ def _whole_numbers(text: str) -> list[int]:
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from bayesens.io.hub.hub import Hub
-    from bayesens.io.hub.scoring import score_hub, summarise_hub_scores
-    from bayesens.io.writing import write_table
+    from bayesens.hub.hub import Hub
+    from bayesens.hub.scoring import score_hub, summarise_hub_scores
+    from bayesens.tables.writing import write_table
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
     truth = hub.read_truth(arguments.truth, **reading_options(arguments))
@@ -143,10 +143,10 @@ def _score(arguments: argparse.Namespace) -> None:
 
 
 def _combine(arguments: argparse.Namespace) -> None:
-    from bayesens.io.hub.combining import pool_hub
-    from bayesens.io.hub.files import parse_name
-    from bayesens.io.hub.hub import Hub
-    from bayesens.io.writing import write_table
+    from bayesens.hub.combining import pool_hub
+    from bayesens.hub.files import parse_name
+    from bayesens.hub.hub import Hub
+    from bayesens.tables.writing import write_table
 
     fit, hub = given_fit(arguments), Hub(arguments.hub, tasks=arguments.tasks)
     named = parse_name(arguments.out)
@@ -173,7 +173,7 @@ def _combine(arguments: argparse.Namespace) -> None:
 
 
 def _validate(arguments: argparse.Namespace) -> None:
-    from bayesens.io.hub.hub import Hub
+    from bayesens.hub.hub import Hub
 
     report = Hub(arguments.hub, tasks=arguments.tasks).validate(arguments.file)
     verdict(report, strict=arguments.strict)

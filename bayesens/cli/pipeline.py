@@ -92,10 +92,10 @@ def _add_run_flags(parser: argparse.ArgumentParser, out_help: str) -> None:
 
 
 def _hindcast(arguments: argparse.Namespace) -> None:
-    from bayesens.forecasts.score_table import skill_table
-    from bayesens.io.flusight_truth import true_bin_rows
-    from bayesens.io.tables import Dialect
+    from bayesens.flusight.score_table import skill_table
+    from bayesens.flusight.true_bins import true_bin_rows
     from bayesens.pipeline.hindcasting import SCORES, hindcast
+    from bayesens.tables.reading import Dialect
 
     options = _run_options(arguments)
     if arguments.truth is not None:
@@ -115,7 +115,7 @@ def _train(arguments: argparse.Namespace) -> None:
 
 def _forecast(arguments: argparse.Namespace) -> None:
     from bayesens.pipeline.ensemble import open_ensemble
-    from bayesens.pipeline.weekly import forecast
+    from bayesens.pipeline.forecasting import forecast
 
     trained, out = (Path(p).expanduser().resolve() for p in (arguments.directory, arguments.out))
     if out.is_relative_to(trained):
@@ -147,9 +147,9 @@ def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _tables(arguments: argparse.Namespace, calendar: str) -> dict[str, Any]:
-    from bayesens.io.baselines import read_baselines
-    from bayesens.io.revisions import read_revisions
-    from bayesens.io.series import read_series
+    from bayesens.surveillance.baselines import read_baselines
+    from bayesens.surveillance.revisions import read_revisions
+    from bayesens.surveillance.series import read_series
 
     options = reading_options(arguments)
     weekly = {"value": arguments.value_column, "calendar": calendar, **options}

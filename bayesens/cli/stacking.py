@@ -114,10 +114,10 @@ def _specify(arguments: argparse.Namespace, formula: str, method: str, **options
     season = None if arguments.season.lower() == "none" else arguments.season
     options |= {"by": arguments.by, "season": season, "select": arguments.select}
     if method == "boost":
-        from bayesens.stacking.boosted_stack import BoostedStack
+        from bayesens.stacking.boosted.stack import BoostedStack
 
         return BoostedStack(formula, seed=arguments.seed, **options)
-    from bayesens.stacking.spline_stack import SplineStack
+    from bayesens.stacking.spline.stack import SplineStack
 
     if arguments.prior_scale is not None:
         options["prior_scale"] = arguments.prior_scale
@@ -129,7 +129,7 @@ def _table(
     path: str, arguments: argparse.Namespace, components: list[str], covariates: list[Any]
 ) -> Iterator["pd.DataFrame"]:
     """Read a table, and name its file in the errors that its use raises."""
-    from bayesens.io.scores import read_scores
+    from bayesens.tables.scores import read_scores
 
     names = [name for name in covariates if isinstance(name, str)]
     frame = read_scores(path, components=components, covariates=names, **reading_options(arguments))
@@ -163,10 +163,10 @@ def _stack(arguments: argparse.Namespace) -> None:
 
 
 def _weights(arguments: argparse.Namespace) -> None:
-    from bayesens.io.writing import write_table
     from bayesens.loading import load
     from bayesens.stacking.fit import StackFit
-    from bayesens.stacking.spline_fit import SplineFit
+    from bayesens.stacking.spline.fit import SplineFit
+    from bayesens.tables.writing import write_table
 
     fit = None if os.path.isdir(arguments.fit) else load(arguments.fit)
     if not isinstance(fit, StackFit):
@@ -192,8 +192,8 @@ def _weights(arguments: argparse.Namespace) -> None:
 
 def _cv(arguments: argparse.Namespace) -> None:
     from bayesens.errors import require_choice
-    from bayesens.io.writing import write_table
-    from bayesens.stacking.validation import cross_validate
+    from bayesens.stacking.cross_validation import cross_validate
+    from bayesens.tables.writing import write_table
 
     stacks = {}
     for method in arguments.method or [""]:

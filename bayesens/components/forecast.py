@@ -16,12 +16,12 @@ from bayesens.components.options import (
     generator_of,
 )
 from bayesens.components.seasonal import Baselines, baseline_of, simulated_targets
-from bayesens.components.weekly import Weekly, dates_of, day_name
+from bayesens.components.week_grid import Weekly, dates_of, day_name
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, warn, whole_number
+from bayesens.flusight.contest import FLUSIGHT, Contest, weekly_target
+from bayesens.flusight.targets import join_paths
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.contest import FLUSIGHT, Contest, weekly_target
-from bayesens.forecasts.targets import join_paths
 
 Simulator = Callable[[int, int, np.random.Generator], np.ndarray]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import boxcox
 
 from bayesens.components.options import is_number, require_flags
-from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly, day_name
+from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly, day_name
 from bayesens.errors import BayesensError, warn
 from bayesens.storage import Saveable
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesens.components.options import is_number
 from bayesens.errors import BayesensError
+from bayesens.flusight.contest import ONSET, PEAK_WEEK, Contest
+from bayesens.flusight.targets import onset_positions, peaks, seasonal_distributions
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.contest import ONSET, PEAK_WEEK, Contest
-from bayesens.forecasts.targets import onset_positions, peaks, seasonal_distributions
 
 Baselines: TypeAlias = float | Mapping[int | str, float] | pd.Series | None
 

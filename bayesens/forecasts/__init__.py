@@ -1,1 +1,1 @@
-"""The epidemic calendar, targets, forecast distributions, scoring and pooling."""
+"""The calendar, forecast distributions, scoring rules and pooling, in no file format."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, suggestion, warn
-from bayesens.forecasts.score_table import SINGLE_BIN, UNCERTAINTY
+from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY
 
 Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 

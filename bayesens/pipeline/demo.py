@@ -7,18 +7,18 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from bayesens.atomic import atomic_path
+from bayesens.flusight.score_table import skill_table
 from bayesens.forecasts.calendar import MMWR
-from bayesens.forecasts.score_table import skill_table
-from bayesens.io.scores import read_scores
-from bayesens.io.writing import write_table
+from bayesens.pipeline.forecasting import forecast
 from bayesens.pipeline.hindcasting import SCORES
 from bayesens.pipeline.simulation import simulate_influenza
 from bayesens.pipeline.spec_files import read_spec
 from bayesens.pipeline.training import train
-from bayesens.pipeline.weekly import forecast
 from bayesens.plots.weights import plot_weights
 from bayesens.stacking.simulate import simulate_scores
-from bayesens.stacking.spline_stack import SplineStack
+from bayesens.stacking.spline.stack import SplineStack
+from bayesens.tables.scores import read_scores
+from bayesens.tables.writing import write_table
 
 _SEED = 1
 _LOCATIONS, _SEASONS = 3, 9

@@ -22,7 +22,8 @@ _TASK_CODE = (
     "forecasts/*.py",
     "inference/newton.py",
     "pipeline/tasks.py",
-    "pipeline/nowcast.py",
+    "flusight/*.py",
+    "surveillance/*.py",
 )
 
 

@@ -10,20 +10,20 @@ import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, warn
+from bayesens.flusight.score_table import score_table
+from bayesens.flusight.submission import Submission
+from bayesens.flusight.true_bins import read_true_bins
+from bayesens.flusight.truths import Truths, observed_truths
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.score_table import score_table
-from bayesens.forecasts.submission import Submission
-from bayesens.forecasts.truths import Truths, observed_truths
-from bayesens.io.flusight_truth import read_true_bins
-from bayesens.io.tables import Source
-from bayesens.io.writing import write_table
 from bayesens.pipeline.planning import choose_seasons, hindcast_tasks
 from bayesens.pipeline.record import make_record, write_record
 from bayesens.pipeline.running import Runner, report
 from bayesens.pipeline.spec import Spec
 from bayesens.pipeline.spec_files import as_spec
-from bayesens.pipeline.surveillance import Surveillance
 from bayesens.pipeline.tasks import HindcastTask, Outcome
+from bayesens.surveillance.archive import Surveillance
+from bayesens.tables.reading import Source
+from bayesens.tables.writing import write_table
 from bayesens.threads import single_blas_thread
 
 SCORES, RECORD = "scores.csv", "hindcast.json"

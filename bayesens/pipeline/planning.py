@@ -12,10 +12,10 @@ from bayesens.components.climatology.seasons import no_onset_chance
 from bayesens.components.kcde.model import KCDE
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.errors import BayesensError, warn
-from bayesens.pipeline.nowcast import nowcasts, revision_pattern
 from bayesens.pipeline.spec import Spec, parse_seasons
-from bayesens.pipeline.surveillance import Surveillance
 from bayesens.pipeline.tasks import FitTask, HindcastTask, Request, View, observed
+from bayesens.surveillance.archive import Surveillance
+from bayesens.surveillance.nowcast import nowcasts, revision_pattern
 
 LEAST_TRAINING_SEASONS = 4
 

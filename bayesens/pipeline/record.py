@@ -13,7 +13,7 @@ from bayesens._version import __version__
 from bayesens.atomic import atomic_path
 from bayesens.components.forecast import consecutive
 from bayesens.pipeline.spec import Spec
-from bayesens.pipeline.surveillance import Surveillance
+from bayesens.surveillance.archive import Surveillance
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "xgboost", "xgboost-cpu")
 

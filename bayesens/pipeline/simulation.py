@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError
+from bayesens.flusight.contest import FLUSIGHT_LOCATIONS
 from bayesens.forecasts.calendar import MMWR
-from bayesens.forecasts.contest import FLUSIGHT_LOCATIONS
 
 _LAST_SEASON = 2016
 _REVISED_FOR = 8

@@ -14,10 +14,10 @@ from bayesens.components.options import require_flags
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, require_choice, suggestion, whole_number
-from bayesens.forecasts.contest import FLUSIGHT, Contest
-from bayesens.forecasts.score_table import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
-from bayesens.io.labels import season_start
-from bayesens.stacking.formula import quote
+from bayesens.flusight.contest import FLUSIGHT, Contest
+from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
+from bayesens.stacking.terms.formula import quote
+from bayesens.tables.labels import season_start
 
 HOLDOUTS = ("loso", "prospective")
 

@@ -12,9 +12,9 @@ from bayesens.components.kcde.model import KCDE
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.components.sarima.model import SARIMA
 from bayesens.errors import BayesensError, listing, naming, suggestion
-from bayesens.forecasts.contest import Contest
-from bayesens.io import files
+from bayesens.flusight.contest import Contest
 from bayesens.pipeline.spec import Spec, construct
+from bayesens.tables import files
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _BUILT_IN = (Climatology, KCDE, SARIMA, PooledRegression)

@@ -13,10 +13,10 @@ import pandas as pd
 from bayesens.components.base import ComponentFit
 from bayesens.components.pooled.model import PooledFit
 from bayesens.errors import BayesensError, BayesensWarning
+from bayesens.flusight.contest import Contest
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.contest import Contest
-from bayesens.pipeline.nowcast import Nowcast
 from bayesens.storage import Saveable
+from bayesens.surveillance.nowcast import Nowcast
 
 # A scenario costs the pooled model one row of features, and KCDE a pass over its training weeks.
 _SCENARIOS, _POOLED_SCENARIOS = 200, 2000

@@ -8,17 +8,17 @@ import numpy as np
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, import_extra, listing, warn
-from bayesens.forecasts.contest import ONSET
-from bayesens.io.tables import Source
+from bayesens.flusight.contest import ONSET
 from bayesens.pipeline.ensemble import ENSEMBLE_FILE, Ensemble, Member
 from bayesens.pipeline.hindcasting import run_hindcast, with_holdout
-from bayesens.pipeline.nowcast import revision_pattern
 from bayesens.pipeline.planning import choose_seasons, fit_tasks
 from bayesens.pipeline.record import make_record, write_record
 from bayesens.pipeline.running import Runner, report
 from bayesens.pipeline.spec import Spec
 from bayesens.pipeline.spec_files import as_spec
-from bayesens.pipeline.surveillance import Surveillance
+from bayesens.surveillance.archive import Surveillance
+from bayesens.surveillance.nowcast import revision_pattern
+from bayesens.tables.reading import Source
 
 _STACK_FILE, _RECORD = "stack.fit", "train.json"
 

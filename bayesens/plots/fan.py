@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.options import as_list, is_number
-from bayesens.components.weekly import Weekly
+from bayesens.components.week_grid import Weekly
 from bayesens.errors import BayesensError, whole_number
 from bayesens.plots.style import COLOURS, literal, prepare_axes
 

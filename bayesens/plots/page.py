@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from bayesens.flusight.contest import ONSET, PEAK_WEEK, horizon_of, weekly_target
+from bayesens.flusight.submission import Submission
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.contest import ONSET, PEAK_WEEK, horizon_of, weekly_target
-from bayesens.forecasts.submission import Submission
 from bayesens.plots.style import COLOURS, literal
 
 MOST_LOCATIONS = 12

@@ -13,7 +13,7 @@ from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.plots.style import line_style, literal, panels, prepare_axes
 from bayesens.stacking.columns import level_name, match_levels
 from bayesens.stacking.fit import Part, StackFit
-from bayesens.stacking.spline_fit import SplineFit
+from bayesens.stacking.spline.fit import SplineFit
 
 _MOST_PANELS = 24
 _POINTS = 200

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
-from bayesens.stacking.formula import Formula
 from bayesens.stacking.ranks import even_ranks
+from bayesens.stacking.terms.formula import Formula
 from bayesens.storage import Saveable
 
 _MOST_VALUES = 100

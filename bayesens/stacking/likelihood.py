@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bayesens.stacking.basis import distinct_rows
 from bayesens.stacking.columns import rows_by_code
-from bayesens.stacking.design import Design, WeightedGrams, pair_products, upper_pairs
+from bayesens.stacking.terms.basis import distinct_rows
+from bayesens.stacking.terms.design import Design, WeightedGrams, pair_products, upper_pairs
 
 # Rows are taken in chunks whose temporaries stay in cache, which also bounds memory.
 _CHUNK_ENTRIES = 2**19

@@ -13,9 +13,9 @@ from bayesens.errors import BayesensError, require_choice, whole_number
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.evidence import Evidence, evidence_of
-from bayesens.stacking.formula import Formula, parse_formula
 from bayesens.stacking.selection import RULES, check_folds
 from bayesens.stacking.table import Rows, split_groups, usable_rows
+from bayesens.stacking.terms.formula import Formula, parse_formula
 from bayesens.storage import Saveable
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
-from tests.io.flusight_files import random_submission
+from tests.flusight.flusight_files import random_submission
 
 FORMULA = "kde + kcde + sarima ~ s(season_week, df=5)"
 NAMES = ("kde", "kcde", "sarima")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesens.components.kcde.cases import Cases
+from bayesens.components.kcde.kernel_arrays import Cases
 
 
 def seasonal_series(years=6, seed=0, start="2005-10-08", level=0.6, noise=0.12):

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesens as be
 from bayesens.components.holidays import holiday_columns
-from bayesens.components.weekly import Weekly
+from bayesens.components.week_grid import Weekly
 from tests.components.simulated import count_series, seasonal_series
 
 

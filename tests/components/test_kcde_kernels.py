@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bayesens.components.kcde.bandwidth import CrossValidation
-from bayesens.components.kcde.cases import Kernel
 from bayesens.components.kcde.cells import cell_masses, cell_sums, is_accurate
 from bayesens.components.kcde.conditional import conditional, held_out_pits
+from bayesens.components.kcde.kernel_arrays import Kernel
 from bayesens.components.kcde.masses import PiecewiseMasses
 from bayesens.components.kcde.points import point_sums
 from bayesens.components.mixture import NormalMixture

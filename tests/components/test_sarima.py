@@ -7,7 +7,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 import bayesens as be
 from bayesens.components.holidays import holiday_columns
 from bayesens.components.sarima.polynomials import Orders, arma_autocovariances, arma_polynomials
-from bayesens.components.weekly import Weekly
+from bayesens.components.week_grid import Weekly
 from tests.components.simulated import count_series, seasonal_series
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayesens as be
 from bayesens.components.seasonal import possible_outcomes
-from bayesens.forecasts.targets import onset_positions, peaks
+from bayesens.flusight.targets import onset_positions, peaks
 from tests.components.simulated import seasonal_series
 
 ONSET, WEEK, HEIGHT = be.FLUSIGHT.seasonal_targets

@@ -7,7 +7,7 @@ import pytest
 import bayesens as be
 from bayesens.forecasts.calendar import MMWR
 from bayesens.pipeline.planning import hindcast_tasks, training_table
-from bayesens.pipeline.surveillance import Surveillance
+from bayesens.surveillance.archive import Surveillance
 from tests.pipeline import toys
 
 SERIES, BASELINES, REVISIONS = toys.inputs()

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from bayesens.stacking import design, likelihood
-from bayesens.stacking.basis import Basis
-from bayesens.stacking.formula import parse_formula
+from bayesens.stacking import likelihood
+from bayesens.stacking.terms import design
+from bayesens.stacking.terms.basis import Basis
+from bayesens.stacking.terms.formula import parse_formula
 
 PATHS = {
     "dense": {},

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesens.components.weekly import year_angle
+from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
 
 _PLACES = 365

@@ -15,11 +15,11 @@ from bayesens.components.mixture import NormalMixture
 from bayesens.components.options import Seed, as_horizons, is_number, require_flags
 from bayesens.components.scale import Scale, ScaleOptions
 from bayesens.components.seasonal import Baselines, baseline_of, possible_outcomes
-from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError
+from bayesens.flusight.contest import Contest
 from bayesens.forecasts.bins import Binned
-from bayesens.forecasts.contest import Contest
 
 _MOST_SCENARIOS = 32
 _BEYOND_THE_SCENARIOS = 0.01

@@ -8,10 +8,10 @@ from scipy.special import ndtr
 
 from bayesens.components.scale import Scale
 from bayesens.components.seasonal import Baselines, baseline_of
-from bayesens.components.weekly import Weekly, dates_of
+from bayesens.components.week_grid import Weekly, dates_of
 from bayesens.errors import BayesensError
-from bayesens.forecasts.contest import FLUSIGHT, ONSET, PEAK_WEEK, Contest
-from bayesens.forecasts.targets import onset_positions, peaks
+from bayesens.flusight.contest import FLUSIGHT, ONSET, PEAK_WEEK, Contest
+from bayesens.flusight.targets import onset_positions, peaks
 
 _LEAST_SHARE_OBSERVED = 0.9
 _NARROWEST_IN_WEEKS = 1.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesens.components.kcde.cases import Cases, Kernel, KernelSums
 from bayesens.components.kcde.cells import cell_sums
+from bayesens.components.kcde.kernel_arrays import Cases, Kernel, KernelSums
 from bayesens.components.kcde.points import point_sums
 from bayesens.components.secant import Evaluation, maximise_by_secants
 from bayesens.inference.newton import Optimum

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesens.components.kcde.cases import (
+from bayesens.components.kcde.kernel_arrays import (
     PAIRS_IN_BLOCK,
     Cases,
     Kernel,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
-from bayesens.components.kcde.cases import PAIRS_IN_BLOCK, Cases, Kernel, softmax_in_place
+from bayesens.components.kcde.kernel_arrays import PAIRS_IN_BLOCK, Cases, Kernel, softmax_in_place
 from bayesens.components.kcde.points import held_out_weights, log_kernel_factors
 from bayesens.components.kcde.quadrature import cut_cells, nodes_needed, product_rule, within_budget
 from bayesens.components.mixture import merge_means

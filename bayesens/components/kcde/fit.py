@@ -13,7 +13,7 @@ from bayesens.components.copula.fit import CopulaFit
 from bayesens.components.copula.model import GaussianCopula
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.kcde.bandwidth import Choice
-from bayesens.components.kcde.cases import Kernel
+from bayesens.components.kcde.kernel_arrays import Kernel
 from bayesens.components.kcde.outlook import Outlook
 from bayesens.components.kcde.variables import (
     Training,
@@ -22,7 +22,7 @@ from bayesens.components.kcde.variables import (
     covariate_table,
 )
 from bayesens.components.options import describe, week_counts
-from bayesens.components.weekly import Weekly, dates_of
+from bayesens.components.week_grid import Weekly, dates_of
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, whole_number
 from bayesens.storage import Saveable

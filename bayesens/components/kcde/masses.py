@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from bayesens.components.kcde.cases import exponentiate
+from bayesens.components.kcde.kernel_arrays import exponentiate
 from bayesens.components.kcde.quadrature import product_rule
 from bayesens.forecasts.support import log_normal_mass
 

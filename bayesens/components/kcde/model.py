@@ -11,10 +11,10 @@ from bayesens.components.base import Component
 from bayesens.components.copula.model import GaussianCopula
 from bayesens.components.holidays import holiday_effects
 from bayesens.components.kcde.bandwidth import Choice, CrossValidation
-from bayesens.components.kcde.cases import Cases
 from bayesens.components.kcde.cells import is_accurate
 from bayesens.components.kcde.conditional import held_out_pits
 from bayesens.components.kcde.fit import HorizonFit, KCDEFit
+from bayesens.components.kcde.kernel_arrays import Cases
 from bayesens.components.kcde.variables import (
     Training,
     Variables,
@@ -31,7 +31,7 @@ from bayesens.components.options import (
     week_counts,
 )
 from bayesens.components.scale import Scale, ScaleOptions
-from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
 from bayesens.errors import BayesensError, ConvergenceWarning, require_choice, warn, whole_number
 
 _LEAST_CASES_LEFT = 10

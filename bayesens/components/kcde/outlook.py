@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from bayesens.components.copula.fit import CopulaFit
-from bayesens.components.kcde.cases import Cases, Kernel
 from bayesens.components.kcde.conditional import Mixtures, conditional
+from bayesens.components.kcde.kernel_arrays import Cases, Kernel
 from bayesens.components.kcde.variables import Training, Variables
 from bayesens.components.mixture import NormalMixture, merge_means
-from bayesens.components.weekly import Weekly, day_name, year_angle
+from bayesens.components.week_grid import Weekly, day_name, year_angle
 from bayesens.errors import warn
 
 _MOST_QUERIES = 16

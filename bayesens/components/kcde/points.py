@@ -9,7 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesens.components.kcde.cases import PAIRS_IN_BLOCK, Cases, Kernel, KernelSums, exponentiate
+from bayesens.components.kcde.kernel_arrays import (
+    PAIRS_IN_BLOCK,
+    Cases,
+    Kernel,
+    KernelSums,
+    exponentiate,
+)
 
 
 def log_kernel_factors(

@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from bayesens.components.kcde.cases import Cases, Kernel
+from bayesens.components.kcde.kernel_arrays import Cases, Kernel
 
 MOST_NODES = 2**20
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesens.components.holidays import holiday_columns
-from bayesens.components.kcde.cases import Cases
+from bayesens.components.kcde.kernel_arrays import Cases
 from bayesens.components.scale import Scale
-from bayesens.components.weekly import Weekly, day_name, days_of, numbers_of, year_angle
+from bayesens.components.week_grid import Weekly, day_name, days_of, numbers_of, year_angle
 from bayesens.errors import BayesensError, listing
 from bayesens.storage import Saveable
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesens.components.pooled.panel import running_mean, running_noise, weighted_mean
+from bayesens.components.pooled.panel import running_mean, running_noise
+from bayesens.surveillance.averages import weighted_mean
 
 LAGS = 4
 

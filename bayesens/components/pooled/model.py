@@ -14,7 +14,7 @@ from bayesens.components.pooled.outlook import Outlook
 from bayesens.components.pooled.panel import Panel, recency
 from bayesens.components.pooled.regression import Cases, LocalRegression
 from bayesens.components.scale import Scale
-from bayesens.components.weekly import WEEKS_IN_YEAR, days_of
+from bayesens.components.week_grid import WEEKS_IN_YEAR, days_of
 from bayesens.errors import BayesensError
 from bayesens.storage import Saveable
 

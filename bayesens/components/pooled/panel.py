@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesens.components.holidays import holiday_columns
-from bayesens.components.weekly import year_angle
+from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
+from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
 
 # Adding most of a typical value before the logarithm evens out the noise of low and high weeks.
 _OFFSET_SHARE = 0.7
@@ -55,20 +56,9 @@ class Panel(Saveable, kind="components.pooled.panel"):
         return np.log(values + offsets) - np.expand_dims(self.holiday(days), between)
 
 
-def decay(count: int, half_life: float) -> np.ndarray:
-    """Weigh consecutive weeks, the last with 1."""
-    return 0.5 ** (np.arange(count)[::-1] / half_life)
-
-
 def recency(count: int) -> np.ndarray:
     """Weigh training weeks, since surveillance systems change."""
     return decay(count, _HALF_LIFE)
-
-
-def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Average the known values of each row, or give NaN."""
-    total = ~np.isnan(values) @ weights
-    return np.nan_to_num(values) @ weights / np.where(total > 0, total, np.nan)
 
 
 def running_mean(values: np.ndarray, half_life: float, start: object, weight: float) -> np.ndarray:
@@ -78,12 +68,6 @@ def running_mean(values: np.ndarray, half_life: float, start: object, weight: fl
         for part in (np.nan_to_num(values), ~np.isnan(values))
     )
     return (total + weight * np.asarray(start)) / (count + weight)
-
-
-def shared_movement(steps: np.ndarray) -> np.ndarray:
-    """Give the part of each week's change that the locations share; one alone shares none."""
-    median = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
-    return 0.85 * (1 - 1 / len(steps)) * median
 
 
 def running_noise(points: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesens.components.pooled.features import Features
 from bayesens.components.pooled.panel import ridge
-from bayesens.components.weekly import DAYS_IN_YEAR
+from bayesens.components.week_grid import DAYS_IN_YEAR
 from bayesens.errors import BayesensError
 
 _BANDWIDTH_DAYS, _RESIDUAL_BANDWIDTH_DAYS = 35, 18

@@ -12,7 +12,7 @@ from bayesens.components.mixture import NormalMixture
 from bayesens.components.sarima.polynomials import differencing, multiply
 from bayesens.components.sarima.regressors import Regressors
 from bayesens.components.scale import Scale
-from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError
 

@@ -14,7 +14,7 @@ from bayesens.components.sarima.polynomials import Orders, difference, differenc
 from bayesens.components.sarima.regressors import Regressors
 from bayesens.components.sarima.search import stepwise
 from bayesens.components.scale import ScaleOptions
-from bayesens.components.weekly import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
 from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
 
 _HIGHEST_SEARCHED, _HIGHEST_SEASONAL_SEARCHED = 5, 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesens.components.weekly import WEEKS_IN_YEAR
+from bayesens.components.week_grid import WEEKS_IN_YEAR
 
 _LARGEST_PARTIAL = 0.999
 

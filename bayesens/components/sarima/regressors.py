@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesens.components.holidays import HOLIDAY_NAMES, holiday_columns
-from bayesens.components.weekly import year_angle
+from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
 
 

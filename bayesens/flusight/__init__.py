@@ -1,0 +1,1 @@
+"""The bin contests: their rules, targets and submissions, scored and combined."""

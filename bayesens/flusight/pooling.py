@@ -1,0 +1,127 @@
+"""Pool components' binned forecasts with the weights of a fitted stack."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, listing, warn
+from bayesens.flusight.contest import horizon_of
+from bayesens.flusight.score_table import describe_cases
+from bayesens.flusight.submission import Submission, edge_text
+from bayesens.forecasts.bins import WEEK, Binned, Bins
+from bayesens.forecasts.covariates import (
+    Covariates,
+    Weigher,
+    add_covariates,
+    complete_covariates,
+    require_components,
+)
+from bayesens.forecasts.pooling import pool_values, share_weights
+from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY
+
+_NEEDS_WEEK = ("season", "year", "epiweek", "season_week")
+
+
+def combine_submissions(
+    fit: Weigher,
+    submissions: Mapping[str, Submission | None],
+    covariates: Covariates = None,
+    determined: Covariates = None,
+) -> tuple[Submission, pd.DataFrame]:
+    """Give the linear pool of one week's submissions, and the weights that it used.
+
+    Every component of the fit must be named; None marks one that is absent. A fit to the columns
+    ``kde_single`` and so on takes the plain names too. Where a component lacks a location or a
+    target, the others share its weight. ``covariates`` override those in ``determined``.
+    """
+    members = _members(fit, submissions)
+    given = {name: each for name, each in submissions.items() if each is not None}
+    if not any(members):
+        raise BayesensError("every component is absent, so there is nothing to combine")
+    contest, week = next(iter(given.values())).contest, _common_week(given)
+    keys = list(dict.fromkeys(key for each in members if each for key in each.distributions))
+
+    cases = pd.DataFrame(keys, columns=["location", "target"])
+    if week is not None:
+        cases = describe_cases(contest, [(*key, week) for key in keys])
+    cases["horizon"] = cases["target"].map(horizon_of).astype(float)
+    for name, each in given.items():
+        found = (each.distributions.get(key) for key in keys)
+        column = f"{name.removesuffix(SINGLE_BIN)}{UNCERTAINTY}"
+        cases[column] = [np.nan if binned is None else binned.uncertainty() for binned in found]
+    named = () if covariates is None else list(covariates)
+    if any(name in _NEEDS_WEEK and name not in (*cases, *named) for name in fit.covariates):
+        raise BayesensError(
+            "the fit needs the week, and the files' names do not give it as EW50-2016-TEAM.csv "
+            "does: add --week YYYY-WW (in Python, week=)"
+        )
+    cases = complete_covariates(fit, add_covariates(cases, determined), covariates)
+    for name in fit.covariates:
+        if len(gaps := cases[cases[name].isna()]):
+            first = gaps.iloc[0]
+            raise BayesensError(
+                f"the fit needs {name!r}, which has no value for {len(gaps)} of the {len(keys)} "
+                f"forecasts, such as {first['location']}, {first['target']}"
+            )
+
+    present = np.array([[bool(m and key in m.distributions) for m in members] for key in keys])
+    weights = share_weights(fit.weights(cases)[list(fit.components)].to_numpy(), present)
+    for name, member, has in zip(fit.components, members, present.T, strict=True):
+        if member and not has.all():
+            location, target = keys[has.argmin()]
+            warn(
+                f"{name} lacks {(~has).sum()} of the {len(keys)} forecasts, such as {location}, "
+                f"{target}; the other components share its weight there"
+            )
+    pooled = {
+        key: _pool(key, dict(zip(fit.components, members, strict=True)), row)
+        for key, row in zip(keys, weights, strict=True)
+    }
+    table = cases[["location", "target"]].join(pd.DataFrame(weights, columns=fit.components))
+    return Submission(pooled, week, contest), table
+
+
+def _members(fit: Weigher, submissions: Mapping[str, Submission | None]) -> list[Submission | None]:
+    names = [c if c in submissions else c.removesuffix(SINGLE_BIN) for c in fit.components]
+    others = [name for name in submissions if name not in names]
+    require_components(fit, [name for name in others if name + UNCERTAINTY not in fit.covariates])
+    missing = [name for name in names if name not in submissions]
+    if missing:
+        raise BayesensError(
+            f"no forecast was given for the fit's component {listing(missing)}: add "
+            f"{missing[0]}=FILE, or --without {missing[0]} (in Python, None) to let the others "
+            "share its weight"
+        )
+    return [submissions[name] for name in names]
+
+
+def _common_week(submissions: Mapping[str, Submission]) -> int | None:
+    dated = {name: each.week for name, each in submissions.items() if each.week is not None}
+    if len(set(dated.values())) > 1:
+        calendar = next(iter(submissions.values())).contest.calendar
+        weeks = ", ".join(f"{name} for {calendar.week_name(week)}" for name, week in dated.items())
+        raise BayesensError(f"the forecasts are for different weeks: {weeks}")
+    return next(iter(dated.values()), None)
+
+
+def _pool(
+    key: tuple[str, str], members: Mapping[str, Submission | None], weights: np.ndarray
+) -> Binned:
+    found = {name: each.distributions.get(key) if each else None for name, each in members.items()}
+    present = {name: binned for name, binned in found.items() if binned is not None}
+    first, bins = next((name, binned.bins) for name, binned in present.items())
+    for name, binned in present.items():
+        if binned.bins.labels != bins.labels:
+            raise BayesensError(
+                f"the bins of {key[0]}, {key[1]} differ: {first} has {_describe(bins)}, and "
+                f"{name} has {_describe(binned.bins)}"
+            )
+    values = np.array([binned.probabilities for binned in present.values()])
+    return Binned(bins, pool_values(values, weights[[name in present for name in members]]))
+
+
+def _describe(bins: Bins) -> str:
+    if bins.unit == WEEK:
+        return f"{len(bins.starts)} weeks"
+    return f"{len(bins)} bins of width {edge_text(bins.ends[0] - bins.starts[0])}"

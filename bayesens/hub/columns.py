@@ -1,0 +1,202 @@
+"""One spelling for every cell of a hub's tables, and the way back to typed columns.
+
+Inside this package every column but ``value`` is categorical text, with ``""`` for missing, so
+that files of any format and any team's habits compare equal.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, suggestion
+from bayesens.forecasts.covariates import with_index_as_columns
+from bayesens.hub.config import ISO_DATE, ROUND_ID, TasksConfig, label
+
+MODEL, TYPE, ID, VALUE = "model_id", "output_type", "output_type_id", "value"
+OUTPUT_COLUMNS = (TYPE, ID, VALUE)
+ROUND_COLUMNS = (ROUND_ID, "reference_date", "origin_date", "forecast_date")
+DATE_COLUMNS = ("target_end_date", "target_date")
+
+_MISSING = ("NA", "NaN", "nan", "<NA>", "NaT")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_CODE = re.compile(r"0*(\d+)(\.0*)?")
+
+
+def task_columns(frame: pd.DataFrame) -> list[str]:
+    """Name the columns that say what is forecast."""
+    return [name for name in frame if name not in (MODEL, *OUTPUT_COLUMNS)]
+
+
+def tidy_output(output: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
+    """Give model output its one spelling. A value that is not a number becomes NaN."""
+    if not isinstance(output, pd.DataFrame):
+        raise BayesensError(
+            f"model output must be a DataFrame, not {type(output).__name__}; Hub.read_output "
+            "reads a hub's"
+        )
+    output = with_index_as_columns(output)
+    for name in (MODEL, *OUTPUT_COLUMNS):
+        if name not in output:
+            raise BayesensError(
+                f"the model output has no column {name!r}; {suggestion(name, output.columns)}"
+            )
+    if output.empty:
+        raise BayesensError("the model output has no rows")
+    tasks = [name for name in task_columns(output) if config is None or _is_task(name, config)]
+    tidy = {name: tidy_column(output[name], name, config) for name in (MODEL, *tasks, TYPE)}
+    tidy[ID] = _tidy_ids(output[ID], tidy[TYPE])
+    return pd.DataFrame({**tidy, VALUE: numbers(output[VALUE])})
+
+
+def tidy_column(values: pd.Series, name: str, config: TasksConfig | None) -> pd.Categorical:
+    """Give one column its one spelling, in which the location 6 is the hub's 06."""
+    known = config.labels(name) if config else set()
+    column = relabel(values, lambda text: "" if text in _MISSING and text not in known else text)
+    if name in (MODEL, TYPE):
+        return column
+    spelling = {code_key(text): text for text in sorted(known or column.categories, key=len)}
+    spelling = {key: text for key, text in spelling.items() if known or "." not in text}
+
+    def respell(text: str) -> str:
+        key = code_key(text)
+        return text if text in known else spelling.get(key, text if text.isdecimal() else key)
+
+    return relabel(column, respell)
+
+
+def code_key(text: str) -> str:
+    """Reduce a number to one spelling, without leading zeros."""
+    code = _CODE.fullmatch(text)
+    return code[1] if code else number_label(text)
+
+
+def number_label(text: str) -> str:
+    """Spell a number as the configuration's numbers are spelt, and leave other text alone."""
+    return label(float(text)) if _NUMBER.fullmatch(text) else text
+
+
+def relabel(values: Iterable[object], respell: Callable[[str], str] = str) -> pd.Categorical:
+    """Turn a column into categorical text, working once on each distinct value."""
+    codes, distinct = pd.factorize(values)
+    if getattr(distinct, "dtype", None) == np.float32:
+        distinct = np.asarray(distinct).astype(str).astype(float)
+    texts = [respell(label(value)) for value in distinct] + [""] * bool((codes < 0).any())
+    merged, categories = pd.factorize(np.array(texts, dtype=object), sort=True)
+    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object))
+
+
+def numbers(values: pd.Series) -> np.ndarray:
+    """Give a column as floats, with NaN for anything else."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return np.append(numbers(pd.Series(values.cat.categories)), np.nan)[values.cat.codes]
+    return pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def dates(values: pd.Series) -> pd.Series:
+    """Give a tidy column as dates, with NaT for anything else."""
+    codes, distinct = pd.factorize(values)
+    parsed = pd.to_datetime(np.array(distinct, dtype=object), format="%Y-%m-%d", errors="coerce")
+    return pd.Series(parsed.take(codes), index=values.index)
+
+
+def typed(tidy: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
+    """Give tidy columns the types that users expect: dates, whole numbers and text."""
+    columns = {}
+    for name, column in tidy.items():
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            columns[name] = column
+            continue
+        codes, texts = column.cat.codes.to_numpy(), pd.Series(column.cat.categories)
+        is_used = (np.bincount(codes, minlength=len(texts)) > 0) & (texts != "")
+        kind, texts = _kind_of(str(name), texts[is_used], config), texts.where(is_used, "")
+        if kind == "date":
+            values = dates(texts)
+        elif kind == "text":
+            values = texts.astype(str).where(is_used)
+        else:
+            values = pd.Series(numbers(texts), dtype="Int64" if kind == "integer" else float)
+        columns[name] = values.take(codes).set_axis(tidy.index)
+    return pd.DataFrame(columns)
+
+
+def round_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
+    """Give each tidy row's round, or ``""`` where no column tells."""
+    rounds = pd.Series("", index=tasks.index, dtype=object)
+    for name in config.round_columns if config else ROUND_COLUMNS:
+        if name in tasks:
+            rounds = rounds.where(rounds != "", tasks[name].astype(object))
+    return rounds
+
+
+def round_dates(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
+    """Give each tidy row's date of forecast: its round's id, or else a customary column."""
+    found = dates(round_ids(tasks, config))
+    for name in ROUND_COLUMNS:
+        if name in tasks:
+            found = found.fillna(dates(tasks[name]))
+    return found
+
+
+def target_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
+    """Give each tidy row's target, which a hub may spread over several columns or none."""
+    targets = tasks["target"].astype(object) if "target" in tasks else ""
+    found = pd.Series(targets, index=tasks.index, dtype=object)
+    for target, keys in config.target_keys.items() if config else ():
+        if all(name in tasks for name in keys) and (keys or "target" not in tasks):
+            matches = np.ones(len(tasks), dtype=bool)
+            for name, value in keys.items():
+                matches &= (tasks[name] == value).to_numpy()
+            found[matches] = target
+    return found
+
+
+def date_offsets(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
+    """Give the days by which each target date follows its round's date plus its horizon."""
+    column = next((name for name in DATE_COLUMNS if name in tasks), None)
+    if config is None or column is None or "horizon" not in tasks:
+        return pd.Series(np.nan, index=tasks.index)
+    units = {t["target_id"]: t.get("time_unit") for rule in config.rules for t in rule.targets}
+    step = target_ids(tasks, config).map(units).map({"day": 1, "week": 7}).astype(float)
+    lead = (dates(tasks[column]) - round_dates(tasks, config)).dt.days
+    return lead - step * numbers(tasks["horizon"])
+
+
+def round_suggestion(name: str, known: Iterable[str]) -> str:
+    """Finish a message about an unknown round with the nearest in time, or else in spelling."""
+    names = sorted(known)
+    days = dates(pd.Series([name, *names]))
+    gaps = (days.iloc[1:] - days.iloc[0]).abs().dropna()
+    return f"the nearest is {names[gaps.idxmin() - 1]!r}" if len(gaps) else suggestion(name, names)
+
+
+def describe_task(task: pd.Series) -> str:
+    """Name a task in a message."""
+    return ", ".join(f"{name} {value}" for name, value in task.items() if value != "")
+
+
+def _is_task(name: str, config: TasksConfig) -> bool:
+    return name in config.kinds or name in config.round_columns
+
+
+def _tidy_ids(ids: pd.Series, types: pd.Categorical) -> pd.Categorical:
+    # The labels of draws are names, in which 0101 and 101 differ.
+    names = relabel(ids, lambda text: "" if text in _MISSING else text)
+    respelt = relabel(names, number_label)
+    both = names.categories.union(respelt.categories)
+    codes = [each.set_categories(both).codes for each in (names, respelt)]
+    return pd.Categorical.from_codes(np.where(types == "sample", *codes), both)
+
+
+def _kind_of(name: str, texts: pd.Series, config: TasksConfig | None) -> str:
+    if name in (MODEL, TYPE, ID, "location") or (config and config.kinds.get(name) == "text"):
+        return "text"
+    if texts.empty:
+        return config.kinds.get(name, "text") if config else "text"
+    if all(ISO_DATE.fullmatch(text) for text in texts) and dates(texts).notna().all():
+        return "date"
+    if all(_NUMBER.fullmatch(text) and number_label(text) == text for text in texts):
+        is_whole = (numbers(texts) % 1 == 0) & (np.abs(numbers(texts)) < 2**31)
+        return "integer" if is_whole.all() else "number"
+    return "text"

@@ -1,0 +1,178 @@
+"""Check one model's tidy rows for one round against the hub's rules."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import listing
+from bayesens.hub.blocks import Block, Output, rule_ids
+from bayesens.hub.columns import (
+    DATE_COLUMNS,
+    ID,
+    TYPE,
+    date_offsets,
+    describe_task,
+)
+from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.screening import block_faults, row_faults
+
+
+def content_problems(output: Output, config: TasksConfig, round_id: str) -> list[str]:
+    """List what is wrong with the rows that are there."""
+    problems = []
+    usable = np.ones(len(output.rows), dtype=bool)
+    for cause, marks in row_faults(output):
+        problems.append(f"{cause}: row {marks.argmax() + 1}{_others(marks.sum())}")
+        usable &= ~marks
+    for output_type in output.rows.loc[usable, TYPE].unique():
+        of_type = usable & (output.rows[TYPE] == output_type).to_numpy()
+        unfit = of_type & ~output.rules(output_type)[1][output.task]
+        causes: dict[str, list[int]] = {}
+        for task in np.unique(output.task[unfit]):
+            cause = misfit(output.tasks.iloc[task], output_type, config.of_round(round_id))
+            causes.setdefault(cause, []).append(task)
+        problems += [_at(output, cause, np.array(tasks)) for cause, tasks in causes.items()]
+        usable &= ~unfit
+    for block in output.blocks(usable):
+        assert block.rule is not None
+        problems += [_at(output, f.cause, f.task) for f in block_faults(block, strict=True)]
+        checks = {why: bad.any(axis=1) for why, bad in _value_checks(block, block.rule)}
+        problems += [_at(output, why, block.task[bad]) for why, bad in checks.items() if bad.any()]
+        if block.output_type == "sample":
+            problems += _sample_problems(output, block, block.rule)
+    return problems
+
+
+def omissions(output: Output, config: TasksConfig, round_id: str) -> list[str]:
+    """List the required forecasts that are not there.
+
+    Every combination of a model task's required values is needed, and is needed again with each
+    combination of optional values that the file uses.
+    """
+    problems = []
+    rules = config.of_round(round_id)
+    for rule in rules:
+        has_type = np.zeros(len(output.tasks), dtype=bool)
+        has_type[output.task[(output.rows[TYPE] == rule.output_type).to_numpy()]] = True
+        fits = np.ones(len(output.tasks), dtype=bool)
+        for name in rule.allowed:
+            fits &= rule.permits(name, output.tasks[name])
+        siblings = [r.output_type for r in rules if r.model_task == rule.model_task]
+        fits &= np.isin(np.arange(len(fits)), output.task[output.rows[TYPE].isin(siblings)])
+        names = [name for name in rule.allowed if name not in config.derived | {*DATE_COLUMNS}]
+        given = {*output.tasks.loc[fits & has_type, names].itertuples(index=False, name=None)}
+        seeds = {*output.tasks.loc[fits, names].itertuples(index=False, name=None)}
+        seeds = seeds if rule.is_required else given
+        must = [(round_id,) if n in config.round_columns else rule.required[n] for n in names]
+        is_free = [
+            not values and bool(rule.allowed[n]) for n, values in zip(names, must, strict=True)
+        ]
+        needed = set()
+        if rule.is_required and not any(is_free):
+            needed = set(itertools.product(*(values or ("",) for values in must)))
+        for seed in seeds:
+            choices = (vs if v in vs else (v,) for v, vs in zip(seed, must, strict=True))
+            needed |= set(itertools.product(*choices))
+        if absent := sorted(needed - given):
+            task = describe_task(pd.Series(absent[0], index=names))
+            problems.append(
+                f"a required {rule.output_type} forecast is missing: {task}{_others(len(absent))}"
+            )
+    return problems
+
+
+def oddities(output: Output) -> list[str]:
+    """List what ``tasks.json`` allows but a hub's own checks are likely to refuse."""
+    notes = []
+    usable = np.ones(len(output.rows), dtype=bool)
+    for block in output.blocks(usable):
+        is_outcome = block.output_type in ("quantile", "sample")
+        if is_outcome and block.rule and block.support.whole and not block.rule.limits.whole:
+            broken = (block.values % 1 > 0).any(axis=1)
+            if broken.any():
+                notes.append(_at(output, "a count is not a whole number", block.task[broken]))
+    offset = date_offsets(output.tasks, output.config)
+    # Where rounds and weeks end on the same weekday, horizon 0 is by custom the round's own week.
+    shifted = np.flatnonzero((offset % 7 == 0) & (offset != 0))
+    if shifted.size:
+        days = offset.iloc[shifted[0]]
+        side = "after" if days > 0 else "before"
+        cause = f"the target date is {abs(days):.0f} days {side} the round's date plus the horizon"
+        notes.append(_at(output, cause, shifted))
+    return notes
+
+
+def date_problems(output: Output, config: TasksConfig) -> list[str]:
+    """List the tasks whose target date does not follow from the round and the horizon."""
+    column = next((name for name in DATE_COLUMNS if name in output.tasks), None)
+    offset = date_offsets(output.tasks, config)
+    # Hubs differ in where horizon 0 falls, but within a target it cannot vary.
+    usual = offset.groupby(output.targets).transform(lambda days: days.mode().min())
+    wrong = np.flatnonzero(offset.notna() & (offset != usual))
+    return [_at(output, f"{column} does not agree with the horizon", wrong)] if wrong.size else []
+
+
+def misfit(task: pd.Series, output_type: str, rules: list[Rule]) -> str:
+    """Say why no rule of a round takes a task."""
+    candidates = [rule for rule in rules if rule.output_type == output_type]
+    if not candidates:
+        return f"the round takes no {output_type} output"
+    refusals = [
+        [name for name in rule.allowed if task.get(name, "") not in (rule.allowed[name] or ("",))]
+        for rule in candidates
+    ]
+    nearest = min(refusals, key=len)
+    if not nearest:
+        return "a column that the round does not use is filled"
+    name = nearest[0]
+    return f"{name} {task.get(name, '')!r} is not allowed for this {output_type} forecast"
+
+
+def _value_checks(block: Block, rule: Rule) -> Iterator[tuple[str, np.ndarray]]:
+    """Give each rule on values, with a mark on those that break it."""
+    values, limits = block.values, rule.limits
+    yield f"a value is below the minimum of {limits.lower:g}", values < limits.lower
+    yield f"a value is above the maximum of {limits.upper:g}", values > limits.upper
+    if limits.whole:
+        yield "a value is not an integer", values % 1 > 0
+    if block.output_type in ("quantile", "pmf", "cdf"):
+        unknown = ~np.isin(block.ids, list(rule_ids(rule)))
+        names = listing(np.array(block.ids)[unknown], most=3)
+        yield f"the {block.output_type} ids {names} are not the hub's", ~np.isnan(values) & unknown
+
+
+def _sample_problems(output: Output, block: Block, rule: Rule) -> list[str]:
+    problems = []
+    sampling, counts = rule.sampling, (~np.isnan(block.values)).sum(axis=1)
+    fewest = sampling.get("min_samples_per_task", 1)
+    most = sampling.get("max_samples_per_task", np.inf)
+    if (wrong := (counts < fewest) | (counts > most)).any():
+        cause = f"there are {counts[wrong][0]} samples, not {fewest} to {most}"
+        problems.append(_at(output, cause, block.task[wrong]))
+    chosen = np.isin(output.task, block.task) & (output.rows[TYPE] == "sample").to_numpy()
+    rows = output.rows[chosen].assign(_task=output.task[chosen])
+    ids = list(rows[ID].unique())
+    # Hubs accept any label once another output type has made the column text.
+    is_numeric = output.config and output.config.id_kind != "text"
+    if is_numeric and (text := [name for name in ids if not name.isdecimal()]):
+        problems.append(f"sample ids must be integers, unlike {listing(text, most=3)}")
+    if long := [name for name in ids if len(name) > sampling.get("max_length", np.inf)]:
+        limit = sampling["max_length"]
+        problems.append(f"sample ids have at most {limit} characters, unlike {listing(long, 3)}")
+    if unit := sampling.get("compound_taskid_set"):
+        tasks_in_unit = rows.groupby(unit, observed=True)["_task"].transform("nunique")
+        tasks_of_draw = rows.groupby([*unit, ID], observed=True)["_task"].transform("size")
+        if (broken := tasks_of_draw < tasks_in_unit).any():
+            cause = f"a sample does not cover every task with its {', '.join(unit)}"
+            problems.append(_at(output, cause, rows.loc[broken, "_task"].unique()))
+    return problems
+
+
+def _at(output: Output, cause: str, tasks: np.ndarray) -> str:
+    return f"{cause}: {describe_task(output.tasks.iloc[tasks[0]])}{_others(len(tasks))}"
+
+
+def _others(count: int) -> str:
+    return f" (and {count - 1} more)" if count > 1 else ""

@@ -1,0 +1,158 @@
+"""Validate and write the file that one model submits for one round."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from bayesens.atomic import StrPath
+from bayesens.errors import BayesensError, listing, warn
+from bayesens.forecasts.validation_report import ValidationReport
+from bayesens.hub import submission_rules
+from bayesens.hub.blocks import Output, rule_ids
+from bayesens.hub.columns import (
+    ID,
+    MODEL,
+    OUTPUT_COLUMNS,
+    TYPE,
+    relabel,
+    round_ids,
+    round_suggestion,
+    tidy_output,
+)
+from bayesens.hub.config import ROUND_ID, TasksConfig
+from bayesens.hub.files import (
+    MODEL_ID,
+    arrow_schema,
+    as_text,
+    parse_name,
+    read_file,
+    write_file,
+)
+
+
+def validate_rows(rows: pd.DataFrame, config: TasksConfig) -> ValidationReport:
+    """Check a table, which may also say whose it is and for which round."""
+    columns = [name for name in rows if name not in (MODEL, ROUND_ID)]
+    return ValidationReport("the table", *_check(rows, columns, config)[:2])
+
+
+def validate_file(path: StrPath, config: TasksConfig, formats: list[str]) -> ValidationReport:
+    """Check a file's rows, its name and, in parquet, its types."""
+    table, parts = read_file(path, list(config.kinds)), parse_name(path)
+    rows = as_text(table, table.column_names, path).to_pandas()
+    if parts and ROUND_ID in config.round_columns and ROUND_ID not in config.kinds:
+        rows[ROUND_ID] = parts.round_id
+    problems, notes, round_id = _check(rows, table.column_names, config)
+    if round_id is not None:
+        problems += tuple(_name_problems(path, round_id, formats))
+        if Path(path).suffix in (".parquet", ".arrow"):
+            problems += tuple(_type_problems(table, arrow_schema(config, round_id)))
+        if parts is None:
+            notes += (f"the hub demands a name like {round_id}-TEAM-MODEL.{formats[0]}",)
+    return ValidationReport(str(path), problems, notes)
+
+
+def write_round(
+    forecasts: pd.DataFrame, path: StrPath, model_id: str, config: TasksConfig, formats: list[str]
+) -> Path:
+    """Write rows that break no rule, to a file or into a folder under the hub's name for it."""
+    if not MODEL_ID.fullmatch(model_id):
+        raise BayesensError(
+            f"the model id {model_id!r} must be TEAM-MODEL, each of letters, digits and underscores"
+        )
+    output, round_id = _one_round(forecasts, config)
+    file = Path(path).expanduser()
+    suffix = "csv" if "csv" in formats else "parquet"
+    if file.is_dir() or not file.suffix or str(path).endswith(("/", os.sep)):
+        file = file / f"{round_id}-{model_id}.{suffix}"
+    problems = _name_problems(file, round_id, formats)
+    problems += submission_rules.content_problems(output, config, round_id)
+    problems += submission_rules.date_problems(output, config)
+    if file.suffix not in (".csv", ".parquet"):
+        problems.insert(0, "its name must end in .csv or .parquet")
+    if not (report := ValidationReport(str(file), tuple(problems))):
+        raise BayesensError(f"{file}: not written: {report.first_problem()}")
+    # A team may add the other targets itself, so a file that lacks them is still of use.
+    for omission in submission_rules.omissions(output, config, round_id):
+        warn(f"{file}: the hub will refuse this file as it is, since {omission}")
+    if parse_name(file) is None:
+        warn(f"{file}: the hub demands a name like {round_id}-{model_id}{file.suffix}")
+    spelling = {key: own for r in config.of_round(round_id) for key, own in rule_ids(r).items()}
+    ids = output.rows[ID].astype(object)
+    ids = ids.where(output.rows[TYPE] == "sample", ids.map(lambda key: spelling.get(key, key)))
+    write_file(output.rows.assign(**{ID: ids}), arrow_schema(config, round_id), file)
+    return file
+
+
+def _check(
+    rows: pd.DataFrame, columns: list[str], config: TasksConfig
+) -> tuple[tuple[str, ...], tuple[str, ...], str | None]:
+    """Give the problems, the notes, and the round if the rows settle it."""
+    try:
+        output, round_id = _one_round(rows, config)
+    except BayesensError as error:
+        return (str(error),), (), None
+    extra = [name for name in columns if name not in (*config.columns(round_id), *OUTPUT_COLUMNS)]
+    problems = (
+        *[f"the hub does not take the columns {listing(extra)}"] * bool(extra),
+        *_spelling_problems(rows, output),
+        *submission_rules.content_problems(output, config, round_id),
+        *submission_rules.date_problems(output, config),
+        *submission_rules.omissions(output, config, round_id),
+    )
+    return problems, tuple(submission_rules.oddities(output)), round_id
+
+
+def _one_round(frame: pd.DataFrame, config: TasksConfig) -> tuple[Output, str]:
+    if MODEL in frame and frame[MODEL].nunique() > 1:
+        raise BayesensError(f"a file is one model's, not {listing(frame[MODEL].unique())}")
+    rows = tidy_output(frame.assign(**{MODEL: ""}), config)
+    rounds = sorted(round_ids(rows, config).unique())
+    if rounds == [""]:
+        raise BayesensError(f"nothing gives the round: see {listing(config.round_columns)}")
+    if len(rounds) > 1:
+        raise BayesensError(f"a file is for one round, not {listing(rounds)}")
+    if rounds[0] not in config.round_ids:
+        hint = round_suggestion(rounds[0], config.round_ids)
+        raise BayesensError(f"the configuration has no round {rounds[0]!r}; {hint}")
+    if missing := [name for name in config.columns(rounds[0]) if name not in rows]:
+        raise BayesensError(f"the columns {listing(missing)} are missing")
+    return Output(rows, config), rounds[0]
+
+
+def _name_problems(path: StrPath, round_id: str, formats: list[str]) -> list[str]:
+    parts, folder = parse_name(path), Path(path).absolute().parent
+    problems = []
+    if parts and parts.round_id != round_id:
+        problems.append(f"the name is for the round {parts.round_id}, the rows for {round_id}")
+    if parts and parts.format not in formats:
+        problems.append(f"the hub takes {' and '.join(formats)} files, not {parts.format}")
+    if parts and folder.parent.name == "model-output" and folder.name != parts.model_id:
+        problems.append(f"the file is {parts.model_id}'s, and its folder is {folder.name}'s")
+    return problems
+
+
+def _spelling_problems(frame: pd.DataFrame, output: Output) -> list[str]:
+    """Refuse the codes that reading forgives, such as the location 6 for 06."""
+    problems = []
+    for name in output.tasks:
+        if output.config and output.config.kinds.get(name) == "text":
+            given, meant = relabel(frame[name]).astype(object), output.rows[name].to_numpy(object)
+            if (wrong := (given != meant) & (meant != "")).any():
+                problems.append(f"{name} {given[wrong][0]!r} must be written {meant[wrong][0]!r}")
+    return problems
+
+
+def _type_problems(table: pa.Table, schema: pa.Schema) -> list[str]:
+    problems = []
+    for field in schema:
+        column = table[field.name]
+        found = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        found = pa.string() if pa.types.is_large_string(found) else found
+        if found != field.type and not pa.types.is_null(found):
+            problems.append(f"the column {field.name} has the type {found}, not {field.type}")
+        elif found == pa.string() and "NA" in column.unique().to_pylist():
+            problems.append(f"the column {field.name} has the text NA where parquet needs a null")
+    return problems

@@ -1,1 +1,0 @@
-"""Readers and writers of users' tables, surveillance data, FluSight files and hubs."""

@@ -1,0 +1,212 @@
+"""The week's forecast from a trained ensemble."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesens.atomic import StrPath, atomic_path
+from bayesens.components.pooled.model import PooledFit
+from bayesens.display import Displayable, Summary
+from bayesens.errors import BayesensError, listing, warn
+from bayesens.flusight.contest import Contest
+from bayesens.flusight.files import write_flusight
+from bayesens.flusight.pooling import combine_submissions
+from bayesens.flusight.submission import Submission
+from bayesens.forecasts.score_columns import SINGLE_BIN
+from bayesens.pipeline.ensemble import Ensemble, Member, open_ensemble
+from bayesens.pipeline.planning import onset_baselines, view_of
+from bayesens.pipeline.running import report
+from bayesens.pipeline.tasks import Outcome, Request, View, predict
+from bayesens.plots.page import plot_page
+from bayesens.surveillance.archive import Surveillance
+from bayesens.tables.reading import Source
+from bayesens.threads import single_blas_thread
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeeklyForecast(Displayable):
+    """What :func:`forecast` gives.
+
+    Attributes
+    ----------
+    submission : Submission
+        The ensemble's forecast.
+    components : dict of Submission
+        Each component's, by name.
+    weights : DataFrame
+        ``location``, ``target``, and the weight that each component had.
+    """
+
+    submission: Submission
+    components: Mapping[str, Submission]
+    weights: pd.DataFrame
+    _title: str
+    _history: pd.DataFrame
+    _baselines: Mapping[str, float]
+
+    def plot(self) -> Figure:
+        """Draw the page of forecasts and weights, with a row for each of the first 12 locations."""
+        import matplotlib.pyplot as plt
+
+        return self._draw(plt.figure())
+
+    def write(self, path: StrPath) -> dict[str, Path]:
+        """Check and write the submission, and beside it the components' files and the picture.
+
+        For ``NAME.csv``, the picture is ``NAME.png``, and a component's file is
+        ``components/COMPONENT/NAME-COMPONENT.csv``, in a folder that :func:`score_flusight` takes.
+
+        Returns
+        -------
+        dict of Path
+            ``"submission"``, ``"picture"``, and ``"component NAME"`` for each component.
+        """
+        file = Path(path).expanduser()
+        stem = Path(file.name.removesuffix(".gz")).stem
+        written = {"submission": file, "picture": file.with_name(f"{stem}.png")}
+        if file == written["picture"]:
+            raise BayesensError(
+                f"{path}: is the picture's name; name the submission, as {stem}.csv"
+            )
+        write_flusight(self.submission, file)
+        for name, submission in self.components.items():
+            own = file.parent / "components" / name / f"{stem}-{name}.csv"
+            write_flusight(submission, own)
+            written[f"component {name}"] = own
+        with atomic_path(written["picture"]) as temporary:
+            # A figure that pyplot does not know of needs no display, and no closing.
+            self._draw(Figure()).savefig(temporary, dpi=130)
+        return written
+
+    def _draw(self, figure: Figure) -> Figure:
+        shown = (self.submission, self.weights, self._history, self._baselines, self._title)
+        return plot_page(figure, *shown)
+
+    def _summary(self) -> Summary:
+        summary = self.submission._summary()
+        return Summary(f"Forecast of {self._title}", summary.facts, summary.table)
+
+
+def forecast(
+    ensemble: Ensemble | StrPath,
+    data: Source,
+    *,
+    baselines: Source | None = None,
+    revisions: Source | None = None,
+    week: object = None,
+) -> WeeklyForecast:
+    """Forecast every target from one week. Nothing is refitted, and nothing is written.
+
+    Parameters
+    ----------
+    ensemble : Ensemble, str or path
+        What :func:`train` returned, or the directory that it wrote.
+    data, baselines, revisions : str, path or DataFrame
+        As in :func:`hindcast`. Only the series is required.
+    week : str or date, optional
+        The last week of data to use, such as ``"2016-50"``. The default is the series' last.
+
+    Returns
+    -------
+    WeeklyForecast
+    """
+    if not isinstance(ensemble, Ensemble):
+        ensemble = open_ensemble(ensemble)
+    spec = ensemble.record["spec"]
+    contest = Contest(**spec["contest"])
+    trained = [name for member in ensemble._members for name in _known_places(member)]
+    known = Surveillance.read(contest.calendar, data, baselines, revisions, spelling=trained)
+    index = _forecast_week(ensemble, known, week)
+    excluded, uncertain = tuple(spec["exclude_seasons"]), spec["recent_weeks"] == "uncertain"
+    season = contest.calendar.season(index)
+    with single_blas_thread():
+        view = view_of(known, index, excluded, uncertain, ensemble._usual_errors)
+        locations = _locations(ensemble, view, contest)
+        levels = _baselines(ensemble, known, locations, season)
+        submissions = _component_forecasts(ensemble, view, locations, levels, contest)
+    latest = dict(zip(known.final.columns, known.latest(index), strict=True))
+    pooled, weights = combine_submissions(ensemble.stack, submissions, {"wili": latest})
+    return WeeklyForecast(
+        pooled,
+        {name: each for name, each in submissions.items() if each is not None},
+        weights.rename(columns={name + SINGLE_BIN: name for name in submissions}),
+        spec["name"],
+        known.as_of(index),
+        {location: own[season] for location, own in levels.items()},
+    )
+
+
+def _known_places(member: Member) -> tuple[str, ...]:
+    return member.fit.locations if isinstance(member.fit, PooledFit) else member.locations
+
+
+def _forecast_week(ensemble: Ensemble, data: Surveillance, week: object) -> int:
+    calendar = data.calendar
+    index = data.last_week if week is None else calendar.parse(week)
+    if index not in data.final.index:
+        first, last = map(calendar.week_name, data.final.index[[0, -1]])
+        raise BayesensError(
+            f"the series runs from week {first} to {last}, so it cannot give a forecast from "
+            f"{calendar.week_name(index)}"
+        )
+    if index < calendar.parse(ensemble.record["last_week"]):
+        warn(
+            f"the ensemble was trained on data up to {ensemble.record['last_week']}, so a forecast "
+            f"from {calendar.week_name(index)} is not out of sample; hindcast makes those"
+        )
+    return index
+
+
+def _locations(ensemble: Ensemble, view: View, contest: Contest) -> list[str]:
+    trained, week = ensemble.record["locations"], contest.calendar.week_name(view.week)
+    present = [name for name in trained if name in view.history and view.history[name].count()]
+    if not present:
+        raise BayesensError(
+            f"the ensemble was trained for {listing(trained, 3)}, and the series has no values for "
+            f"those by week {week}; it has {listing(view.history.columns, 3)}"
+        )
+    if absent := [name for name in trained if name not in present]:
+        warn(f"left out {listing(absent, 3)}, for which the series has no values by week {week}")
+    return present
+
+
+def _baselines(
+    ensemble: Ensemble, data: Surveillance, locations: list[str], season: int
+) -> dict[str, dict[int, float]]:
+    trained = [name for name in locations if name in ensemble.record["onset_locations"]]
+    if untrained := [name for name in locations if name not in trained]:
+        warn(f"onset is left out for {listing(untrained, 3)}: training had no baselines there")
+    levels = onset_baselines(data, trained, season, season)
+    if lacking := [name for name in trained if name not in levels]:
+        name = data.calendar.season_name(season)
+        warn(
+            f"onset is left out for {listing(lacking, 3)}: no baseline for {name} was given; "
+            "give --baselines (baselines= in Python) with that season in it"
+        )
+    return levels
+
+
+def _component_forecasts(
+    ensemble: Ensemble,
+    view: View,
+    locations: list[str],
+    baselines: Mapping[str, Mapping[int, float]],
+    contest: Contest,
+) -> dict[str, Submission | None]:
+    spec = ensemble.record["spec"]
+    outcomes = {name: Outcome({}) for name in spec["components"]}
+    for member in ensemble._members:
+        served = tuple(name for name in member.locations if name in locations)
+        request = Request(
+            member.name, served, baselines, contest, spec["trajectories"], spec["seed"]
+        )
+        outcome = outcomes[member.name]
+        outcome.content |= predict(member.fit, view, request, outcome)
+    report(list(outcomes), list(outcomes.values()))
+    return {
+        name: Submission(outcome.content, view.week, contest) if outcome.content else None
+        for name, outcome in outcomes.items()
+    }

@@ -1,0 +1,1 @@
+"""Weights as a softmax of gradient-boosted trees."""

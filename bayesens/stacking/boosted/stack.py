@@ -1,0 +1,132 @@
+"""The boosted stack: mixture weights as a softmax of gradient-boosted trees."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, import_extra, require_positive, whole_number
+from bayesens.stacking.boosted.fit import BoostedFit, BoostedPart, Features
+from bayesens.stacking.boosted.trees import Box, Grower, TreeSettings
+from bayesens.stacking.extent import Extent
+from bayesens.stacking.selection import Selection, inner_folds
+from bayesens.stacking.stack import Stack, with_progress
+from bayesens.stacking.table import Rows
+from bayesens.threads import single_blas_thread
+
+_GRIDS = ("rounds", "l1", "split_penalty")
+
+
+@dataclass(frozen=True)
+class BoostedStack(Stack, kind="stacking.boosted-stack"):
+    """Mixture weights that are a softmax of gradient-boosted trees. Needs the ``boost`` extra.
+
+    Every combination of ``rounds``, ``l1`` and ``split_penalty`` is cross-validated within each
+    group; give each one value to skip that.
+
+    Parameters
+    ----------
+    formula : str
+        As for :class:`SplineStack`, but a term only names what the trees may split on: ``x`` and
+        ``s(x)`` mean the same, and ``(1 | g)`` gives an indicator for each level.
+    by, season, select, folds, seed
+        As for :class:`SplineStack`.
+    rounds : int or list of int
+        Numbers of boosting rounds.
+    l1 : float or list of float
+        L1 penalties on the leaves (xgboost's ``alpha``).
+    split_penalty : float or list of float
+        The least gain that a split must bring (xgboost's ``gamma``). A very large one gives
+        constant weights.
+    learning_rate : float
+        What matters is mostly its product with ``rounds``: the defaults go as far as 10,000
+        rounds at 0.003 in a hundredth of the steps.
+    max_depth : int
+        1 gives stumps, and so latent functions that are additive.
+    """
+
+    _: KW_ONLY
+    rounds: int | Sequence[int] = (3, 6, 12, 25, 50, 100)
+    l1: float | Sequence[float] = (0.0, 5.0, 50.0)
+    split_penalty: float | Sequence[float] = (0.0, 5.0, 10_000.0)
+    learning_rate: float = 0.3
+    max_depth: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("learning_rate", self.learning_rate)
+        whole_number("max_depth", self.max_depth, 1)
+        if self.learning_rate > 1:
+            raise BayesensError(f"learning_rate must be at most 1, not {self.learning_rate}")
+        for name in _GRIDS:
+            given = getattr(self, name)
+            values = list(given) if isinstance(given, Iterable) else [given]
+            for value in values or [given]:
+                if name == "rounds":
+                    whole_number(name, value, 1)
+                else:
+                    require_positive(name, value, zero=True)
+            object.__setattr__(self, name, tuple(sorted(set(values))))
+
+    def fit(self, scores: pd.DataFrame) -> BoostedFit:
+        """Boost the latent functions.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            As for :meth:`SplineStack.fit`.
+
+        Returns
+        -------
+        BoostedFit
+        """
+        import_extra("xgboost", "boost", "BoostedStack")
+        groups = self._groups(scores)
+        with single_blas_thread():
+            parts = [self._fit_part(rows) for rows in with_progress(groups)]
+        return BoostedFit(self, dict(zip(groups, parts, strict=True)))
+
+    def _fit_part(self, rows: Rows) -> BoostedPart:
+        features, evidence = Features.of(rows.frame, self._parsed), self._evidence(rows)
+        grower = Grower(features.matrix(rows.frame), rows.scores)
+        rounds, l1s, penalties = (getattr(self, name) for name in _GRIDS)
+        runs = [
+            TreeSettings(self.learning_rate, self.max_depth, l1, penalty, rounds)
+            for l1, penalty in itertools.product(l1s, penalties)
+        ]
+        selection, chosen = None, np.array([0])
+        if len(runs) * len(rounds) > 1:
+            folds = inner_folds(rows.frame, evidence, self.folds, self.seed)
+            best = np.bincount(folds.codes, np.nanmax(rows.scores, axis=1)) / np.bincount(
+                folds.codes
+            )
+            scores = np.vstack([grower.fold_scores(run, folds.codes) for run in runs]) + best
+            l1, penalty, stage = map(
+                np.array, zip(*itertools.product(l1s, penalties, rounds), strict=True)
+            )
+            settings = {"rounds": stage, "l1": l1, "split_penalty": penalty}
+            selection = Selection(settings, folds.labels, scores, self.select)
+            chosen = selection.chosen
+        candidates: list[dict[Box, np.ndarray]] = []
+        for number, run in enumerate(runs):
+            stages = tuple(
+                rounds[each % len(rounds)] for each in chosen[chosen // len(rounds) == number]
+            )
+            candidates += grower.boxes(replace(run, stages=stages)) if stages else []
+        extent = Extent.of(rows.frame, self._parsed)
+        arrays = _as_arrays(candidates, len(self.components))
+        return BoostedPart(extent, evidence.description, selection, features, *arrays)
+
+
+def _as_arrays(
+    candidates: list[dict[Box, np.ndarray]], components: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Lay out the boxes of all candidates as :class:`BoostedPart` keeps them."""
+    boxes = sorted({box for candidate in candidates for box in candidate})
+    depth = max(1, *map(len, boxes))
+    bounds = np.array([[*box, *[(0, -np.inf, np.inf)] * (depth - len(box))] for box in boxes])
+    nothing = np.zeros(components)
+    values = np.array([[each.get(box, nothing) for box in boxes] for each in candidates])
+    return bounds[..., 0].astype(np.int32), bounds[..., 1], bounds[..., 2], values

@@ -1,0 +1,187 @@
+"""Compare stacks on held-out seasons, beside equal weights, constant weights and each component."""
+
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from bayesens.errors import (
+    BayesensError,
+    BayesensWarning,
+    listing,
+    naming,
+    require_choice,
+    warn,
+    whole_number,
+)
+from bayesens.stacking import columns
+from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
+from bayesens.stacking.likelihood import mixture_log_score
+from bayesens.stacking.selection import Folds, check_folds, make_folds
+from bayesens.stacking.spline.stack import SplineStack
+from bayesens.stacking.stack import Stack
+from bayesens.stacking.table import score_matrix, usable_rows
+from bayesens.stacking.terms.formula import quote
+
+# Worker processes take a second or two to start, which quick fits do not repay.
+_SECONDS_WORTH_WORKERS = 4.0
+
+
+def cross_validate(
+    stacks: Mapping[str, Stack] | Sequence[Stack] | Stack,
+    scores: pd.DataFrame,
+    folds: str | int = "season",
+    *,
+    holdout: str = "loso",
+    floor: float | None = -10.0,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool = True,
+) -> CrossValidation:
+    """Score stacks on folds that they were not fitted to.
+
+    Everything that a stack learns or selects is redone inside each training fold. The comparison
+    always includes ``equal`` weights, ``constant`` weights (in the groups of the first stack), and
+    each component alone.
+
+    Parameters
+    ----------
+    stacks : dict of str to stack, or a list of stacks, or one
+        What to compare. Stacks without names go by their formulas.
+    scores : DataFrame
+        The score table.
+    folds : str or int
+        The column whose values are held out in turn, or a number of random folds. Random folds
+        flatter flexible weights when rows are dependent.
+    holdout : {"loso", "prospective"}
+        Train on all other folds, or only on those that sort earlier; the first is then not scored.
+    floor : float or None
+        The lowest score that a row counts for in the tables. -10 is FluSight's rule.
+    seed : int
+        Seeds random folds.
+    workers : int, optional
+        The number of processes. By default all cores, if the fits are slow enough to repay them.
+        Results do not depend on it.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    CrossValidation
+    """
+    require_choice("holdout", holdout, ("loso", "prospective"))
+    check_folds(folds)
+    if holdout == "prospective" and not isinstance(folds, str):
+        raise BayesensError("prospective folds need an order, so folds must name a column")
+    if workers is not None:
+        whole_number("workers", workers, 1)
+    named = _named(stacks)
+    components = tuple(dict.fromkeys(name for s in named.values() for name in s.components))
+    for name in set(named) & {EQUAL, *components}:
+        raise BayesensError(f"the name {name!r} belongs to a baseline; give the stack another")
+    first = next(iter(named.values()))
+    baseline = " + ".join(map(quote, components)) + " ~ 1"
+    named.setdefault(CONSTANT, SplineStack(baseline, by=first.by, season=first.season))
+
+    frame = columns.as_frame(scores, "scores")
+    usable_rows(frame, components)
+    made = make_folds(frame, folds, seed)
+    tasks = list(_tasks(named, frame, made, holdout))
+    matrix = score_matrix(frame, components)
+    pointwise = {name: np.full(len(frame), np.nan) for name in named}
+    notes: dict[tuple[str, type[Warning]], list[str]] = {}
+    bar = tqdm(_run(tasks, workers), "cross-validating", len(tasks), delay=1, disable=not progress)
+    for task, (held_out_scores, raised) in zip(tasks, bar, strict=True):
+        pointwise[task.name][task.held_out] = held_out_scores
+        for message, category in raised:
+            notes.setdefault((f"{task.name}: {message}", category), []).append(task.fold)
+    for (message, category), where in notes.items():
+        warn(f"{message} (holding out {listing(where, 3)})", category)
+
+    pointwise[EQUAL] = mixture_log_score(np.ones(len(components)), matrix)
+    table = pd.DataFrame(pointwise | dict(zip(components, matrix.T, strict=True)), frame.index)
+    fold = pd.Series(
+        pd.Categorical.from_codes(made.codes, list(made.labels)),
+        frame.index,
+        name=folds if isinstance(folds, str) else "fold",
+    )
+    scored = made.codes >= (holdout == "prospective")
+    result = CrossValidation(table[scored], fold[scored].cat.remove_unused_categories(), floor)
+    if floor is not None and (result.pointwise[EQUAL] < floor).mean() > 0.25:
+        warn(f"many scores lie below the floor of {floor:g}, which hides differences; remove it")
+    return result
+
+
+def _named(stacks: Mapping[str, Stack] | Sequence[Stack] | Stack) -> dict[str, Stack]:
+    listed = list(stacks.values()) if isinstance(stacks, Mapping) else stacks
+    listed = list(listed) if isinstance(listed, list | tuple) else [listed]  # type: ignore[list-item]
+    if not listed or not all(isinstance(stack, Stack) for stack in listed):
+        raise BayesensError("stacks must be unfitted stacks, such as {'name': SplineStack(...)}")
+    names = list(stacks) if isinstance(stacks, Mapping) else [stack.formula for stack in listed]
+    if len(set(names)) < len(names):
+        raise BayesensError("two stacks have the same formula; name them, in a dictionary")
+    return dict(zip(names, listed, strict=True))
+
+
+_Outcome = tuple[np.ndarray, list[tuple[str, type[Warning]]]]
+
+
+@dataclass(frozen=True)
+class _Task:
+    name: str
+    stack: Stack
+    fold: str
+    frame: pd.DataFrame
+    training: np.ndarray
+    held_out: np.ndarray
+
+    def __call__(self) -> _Outcome:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", BayesensWarning)
+            with naming(f"{self.name}, holding out {self.fold}"):
+                scores = self._score()
+        return scores, [(str(each.message), each.category) for each in raised]
+
+    def _score(self) -> np.ndarray:
+        training, test = self.frame.iloc[self.training], self.frame.iloc[self.held_out]
+        components = self.stack.components
+        # The caller has already been told about the rows that cannot be used.
+        fit = self.stack.fit(training[np.isfinite(score_matrix(training, components)).any(axis=1)])
+        seen = columns.match_levels(test, fit.by, list(fit._parts)) >= 0
+        scores = mixture_log_score(np.ones(len(components)), score_matrix(test, components))
+        scores[seen] = fit.log_score(test[seen])
+        if not seen.all():
+            warn("a group with no training rows got equal weights")
+        return scores
+
+
+def _tasks(
+    stacks: dict[str, Stack], frame: pd.DataFrame, folds: Folds, holdout: str
+) -> Iterator[_Task]:
+    for number, (training, held_out) in enumerate(folds):
+        if holdout == "prospective":
+            training = np.flatnonzero(folds.codes < number)
+        for name, stack in stacks.items() if len(training) else ():
+            yield _Task(name, stack, folds.labels[number], frame, training, held_out)
+
+
+def _run(tasks: list[_Task], workers: int | None) -> Iterator[_Outcome]:
+    """Yield the outcomes in order, moving to worker processes once they would pay."""
+    done, started = 0, time.perf_counter()
+    while done < len(tasks) and workers in (None, 1):
+        yield tasks[done]()
+        done += 1
+        remaining = (time.perf_counter() - started) / done * (len(tasks) - done)
+        if workers is None and remaining > _SECONDS_WORTH_WORKERS:
+            break
+    if done < len(tasks):
+        import joblib
+
+        processes = min(workers or joblib.cpu_count(), len(tasks) - done)
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            parallel = joblib.Parallel(processes, return_as="generator")
+            yield from parallel(joblib.delayed(task)() for task in tasks[done:])

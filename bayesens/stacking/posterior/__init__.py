@@ -1,0 +1,1 @@
+"""The spline stack as a PyMC model, and fits made of its draws."""

@@ -1,0 +1,138 @@
+"""Spline weights known through draws, from NUTS or from the prior."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from bayesens.display import Summary
+from bayesens.errors import BayesensError
+from bayesens.inference.nuts import resolve_seed
+from bayesens.stacking.columns import Level
+from bayesens.stacking.posterior.tempering import Tempering
+from bayesens.stacking.ranks import even_ranks
+from bayesens.stacking.spline.fit import SplineFit, chunked_weights, group_generator
+from bayesens.stacking.spline.part import SplinePart
+from bayesens.stacking.spline.priors import SCALE_LOG_SD, column_scales
+
+if TYPE_CHECKING:
+    from bayesens.stacking.spline.stack import SplineStack
+
+
+@dataclass(frozen=True, eq=False)
+class SampledPart(SplinePart, kind="stacking.sampled-part"):
+    """One group's MAP fit, with draws. A sample of the prior has no statistics or checks.
+
+    Attributes
+    ----------
+    coefficients : ndarray, (chains, draws, columns, contrasts)
+    scales : ndarray, (chains, draws, blocks)
+    statistics : dict of str to ndarray, (chains, draws)
+    checks : dict
+        The run's diagnostics.
+    log_likelihood : ndarray, (chains, draws, rows), or None
+    row_labels : ndarray, (rows,), or None
+    """
+
+    coefficients: np.ndarray
+    scales: np.ndarray
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    checks: dict[str, Any] = field(default_factory=dict)
+    log_likelihood: np.ndarray | None = None
+    row_labels: np.ndarray | None = None
+
+    @classmethod
+    def around(cls, part: SplinePart, coefficients: np.ndarray, scales: np.ndarray) -> Self:
+        """Add draws to a MAP fit."""
+        own = {each.name: getattr(part, each.name) for each in fields(SplinePart)}
+        return cls(**own, coefficients=coefficients, scales=scales)
+
+    @property
+    def flat(self) -> np.ndarray:
+        """The coefficients, one chain after another."""
+        chains, draws, *shape = self.coefficients.shape
+        return self.coefficients.reshape(chains * draws, *shape)
+
+    def weights(self, frame: pd.DataFrame) -> np.ndarray:
+        """Give the mean of the drawn weights, (rows, components)."""
+        design, cell = self.basis.design(frame)
+        chunks = chunked_weights(design, self.flat, self.contrast)
+        return np.concatenate([chunk.mean(axis=0) for chunk in chunks])[cell]
+
+    def coefficient_draws(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Thin the draws evenly to so many."""
+        return self.flat[even_ranks(len(self.flat), count)]
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Give the MAP's diagnostics, then the run's."""
+        return super().diagnostics() | self.checks
+
+
+class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
+    """Spline weights from :meth:`SplineStack.sample` or :meth:`SplineStack.sample_prior`.
+
+    It has all that a :class:`SplineFit` has. The weights are means over the draws, and
+    ``converged`` says whether NUTS passed its checks. ``iterations``, ``gradient_norm``, ``edf``
+    and ``terms`` describe the MAP fit that the sampler started from.
+    """
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ: an ``InferenceData``, or from ArviZ 1.0 a ``DataTree``.
+
+        It has the coefficients and learned scales under their names in the PyMC model, the
+        ``weight`` at each ``point`` of :meth:`grid`, the sampler's statistics, and each row's
+        log-likelihood if that was asked for. With ``by`` there is a ``group`` dimension.
+        ``idata.to_netcdf(path)`` exports it.
+        """
+        from bayesens.stacking.posterior.idata import build_idata
+
+        return build_idata(self)
+
+    @property
+    def _sampled(self) -> dict[Level, SampledPart]:
+        return cast(dict[Level, SampledPart], self._parts)
+
+    @property
+    def _first(self) -> SampledPart:
+        return next(iter(self._sampled.values()))
+
+    def _draw_count(self, draws: int | None) -> int:
+        available = len(self._first.flat)
+        count = available if draws is None else super()._draw_count(draws)
+        if count > available:
+            raise BayesensError(f"draws is {count}, but the fit has only {available}")
+        return count
+
+    def _summary(self) -> Summary:
+        chains, draws = self._first.coefficients.shape[:2]
+        if not self._first.checks:
+            return self._describe("Spline stack, prior", {"draws": draws}, [])
+        table = self.diagnostics
+        facts: dict[str, object] = {
+            "draws": f"{chains} chains of {draws}",
+            "converged": f"{'yes' if self.converged else 'NO'}; {table['divergences'].sum()} "
+            f"divergences, R-hat {table['rhat'].max():.3f}, bulk ESS {table['ess'].min():.0f}",
+        }
+        shown = ["divergences", "rhat", "ess"] if self.by else []
+        return self._describe("Spline stack, NUTS", facts, shown)
+
+
+def sample_prior(
+    stack: "SplineStack", parts: dict[Level, SplinePart], draws: int, seed: int | None
+) -> PosteriorFit:
+    """Draw from the priors of every group's PyMC model, which needs no compiling."""
+    seed = resolve_seed(seed)
+    sampled: dict[Level, SplinePart] = {}
+    for level, part in parts.items():
+        generator, mode = group_generator(seed, level), part.best
+        power = Tempering.of(mode).power
+        medians = [block.fixed_scale(power) for block in mode.blocks]
+        log_sds = [SCALE_LOG_SD * (block.scale is None) for block in mode.blocks]
+        scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
+        standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
+        coefficients = standard * column_scales(mode.blocks, scales)[..., None]
+        sampled[level] = SampledPart.around(part, coefficients, scales)
+    return PosteriorFit(stack, sampled)

@@ -1,0 +1,1 @@
+"""Weights as a softmax of penalised splines, fitted by Newton ascent."""

@@ -1,0 +1,224 @@
+"""The spline stack: mixture weights as a softmax of penalised splines."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesens.errors import (
+    BayesensError,
+    ConvergenceWarning,
+    listing,
+    require_choice,
+    require_positive,
+    warn,
+    whole_number,
+)
+from bayesens.stacking.columns import Level, level_name
+from bayesens.stacking.spline.fit import SplineFit
+from bayesens.stacking.spline.part import SplinePart, candidate_terms, fit_part
+from bayesens.stacking.stack import Stack, with_progress
+from bayesens.stacking.table import Rows
+from bayesens.threads import single_blas_thread
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesens.stacking.posterior.fit import PosteriorFit
+
+
+@dataclass(frozen=True)
+class SplineStack(Stack, kind="stacking.spline-stack"):
+    """Mixture weights that are a softmax of penalised splines in some covariates.
+
+    Parameters
+    ----------
+    formula : str
+        The components' score columns, ``~``, then terms: ``1``, ``x``, ``s(x)``, ``s(x, df=5)``,
+        ``s(x, lam=1)``, a grid such as ``s(x, df=[2, 5, 10])``, ``s(x, by=g)`` or ``(1 | g)``.
+    by : str or list of str, optional
+        Columns whose groups are each fitted on their own.
+    season : str or None
+        The column whose rows are dependent; by default ``"season"`` if the table has it. None
+        says that rows are independent.
+    prior_scale : float
+        The prior standard deviation of intercepts, and of the slopes of terms that are not
+        learned, per standard deviation of their covariate.
+    select : {"average", "best"}
+        With a grid: average the weights of every candidate that a paired t-test across folds
+        cannot tell from the best, or keep only the best.
+    folds : str or int, optional
+        With a grid: a column of fold labels, or a number of random folds. By default the
+        seasons, or ten random folds if rows are independent.
+    seed : int
+        Seeds random folds.
+    solver : {"newton", "backfit"}
+        Joint Newton steps, or the paper's far slower block backfitting.
+    delta : float
+        The least curvature that backfitting gives a row.
+    tol : float
+        Stop when a Newton step promises less gain in log density than this.
+    max_iter : int, optional
+        The most steps of one ascent: by default 200, or 500,000 sweeps of backfitting.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> fit = be.SplineStack("a + b + c ~ s(d)").fit(be.simulate_scores(seed=1))
+    >>> fit.weights({"d": [10, 90]}).shape
+    (2, 3)
+    """
+
+    _: KW_ONLY
+    prior_scale: float = 2.0
+    solver: str = "newton"
+    delta: float = 1.0
+    tol: float = 1e-10
+    max_iter: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("solver", self.solver, ("newton", "backfit"))
+        for name in ("prior_scale", "delta", "tol"):
+            require_positive(name, getattr(self, name))
+        if self.max_iter is not None:
+            whole_number("max_iter", self.max_iter, 1)
+        candidate_terms(self._parsed.terms)
+
+    def fit(self, scores: pd.DataFrame) -> SplineFit:
+        """Find the posterior mode from closed-form derivatives, without importing PyMC.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            A row for each case, with the covariates and each component's out-of-sample log score
+            (higher is better). -inf is a score; NaN says that the component made no forecast.
+
+        Returns
+        -------
+        SplineFit
+
+        Warns
+        -----
+        BayesensWarning
+            If rows are left out because no component gave the truth any probability.
+        ConvergenceWarning
+            If a group's fit did not converge.
+        """
+        return SplineFit(self, self._fit_parts(self._groups(scores)))
+
+    def sample(
+        self,
+        scores: pd.DataFrame,
+        *,
+        draws: int = 1000,
+        tune: int = 500,
+        chains: int = 4,
+        seed: int | None = None,
+        target_accept: float = 0.95,
+        log_likelihood: bool = False,
+        progress: bool = True,
+    ) -> "PosteriorFit":
+        """Sample the posterior of :meth:`pymc_model` by NUTS, compiling once for all groups.
+
+        A term with a grid is sampled at its best cross-validated strength.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            As for :meth:`fit`.
+        draws, tune, chains : int
+            The draws that each chain keeps, those it spends on tuning, and the number of chains.
+        seed : int, optional
+            Makes the draws reproducible.
+        target_accept : float
+            Nearer to 1 takes smaller steps, and cures divergences.
+        log_likelihood : bool
+            Keep each row's log-likelihood in ``idata``, which takes 8 bytes a row and draw.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        PosteriorFit
+
+        Warns
+        -----
+        ConvergenceWarning
+            On divergences, a high R-hat or a low effective sample size, with what to try.
+        """
+        from bayesens.inference.nuts import NutsSettings
+        from bayesens.stacking.posterior.sampling import sample_posterior
+
+        settings = NutsSettings(draws, tune, chains, target_accept, progress)
+        groups = self._groups(scores)
+        parts = self._fit_parts(groups)
+        return sample_posterior(self, groups, parts, settings, seed, log_likelihood)
+
+    def sample_prior(
+        self, scores: pd.DataFrame, *, draws: int = 1000, seed: int | None = None
+    ) -> "PosteriorFit":
+        """Draw the weights that the priors expect, to list or plot as a posterior's are.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            As for :meth:`fit`. It sets the knots, the levels and the power of a fixed penalty.
+        draws : int
+            The number of draws.
+        seed : int, optional
+            Makes the draws reproducible.
+
+        Returns
+        -------
+        PosteriorFit
+            Whose ``idata`` has the group ``prior``.
+        """
+        from bayesens.stacking.posterior.fit import sample_prior
+
+        whole_number("draws", draws, 1)
+        return sample_prior(self, self._fit_parts(self._groups(scores)), draws, seed)
+
+    def pymc_model(
+        self, scores: pd.DataFrame, *, extra: Callable[[pd.DataFrame], Any] | None = None
+    ) -> "pm.Model":
+        """Write the model of one group in PyMC, to inspect, extend or sample yourself.
+
+        Parameters
+        ----------
+        scores : DataFrame
+            As for :meth:`fit`, with the rows of one ``by`` group.
+        extra : callable, optional
+            Called inside the model with the rows that are used. It may define variables, and
+            returns a tensor with dims (row, component) that is added to the latent values.
+
+        Returns
+        -------
+        pymc.Model
+            Its observed variable ``log_score`` gives ArviZ each row's log-likelihood.
+        """
+        from bayesens.stacking.posterior.model import build_model
+
+        groups = self._groups(scores)
+        if len(groups) > 1:
+            raise BayesensError(
+                f"pymc_model takes the rows of one group, but these have {len(groups)} values of "
+                f"{level_name(self._by)}: {listing(map(level_name, groups), 3)}"
+            )
+        ((level, rows),) = groups.items()
+        return build_model(self.components, rows, self._fit_parts(groups)[level], extra)
+
+    def _fit_parts(self, groups: dict[Level, Rows]) -> dict[Level, SplinePart]:
+        with single_blas_thread():
+            fitted = [fit_part(self, rows) for rows in with_progress(groups)]
+        parts = dict(zip(groups, fitted, strict=True))
+        failed = [level for level, part in parts.items() if not part.diagnostics()["converged"]]
+        if failed:
+            where = f" for {listing(map(level_name, failed), 3)}" if self.by else ""
+            warn(
+                f"the fit did not converge{where}, so its weights may be wrong; "
+                "try a smaller prior_scale, a smoother term or a larger max_iter",
+                ConvergenceWarning,
+            )
+        return parts

@@ -1,0 +1,1 @@
+"""Formulas, and the design columns that their terms stand for."""

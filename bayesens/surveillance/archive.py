@@ -1,0 +1,161 @@
+"""A series, its baselines and its revisions, and what was known of them in any week."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.forecasts.calendar import Calendar
+from bayesens.surveillance.baselines import read_baselines
+from bayesens.surveillance.observations import UNNAMED_LOCATION
+from bayesens.surveillance.revisions import read_revisions
+from bayesens.surveillance.series import read_series
+from bayesens.tables.labels import location_key
+from bayesens.tables.reading import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Surveillance:
+    """The inputs of a run, on one grid of weeks and with one spelling of each location.
+
+    Attributes
+    ----------
+    final : DataFrame
+        The series, with consecutive week numbers as its index and a column for each location.
+    baselines : dict
+        By location, and then by the year in which a season starts.
+    revisions : DataFrame or None
+        ``place`` (a column's position), ``week``, ``issue`` and ``value``, sorted by those.
+    """
+
+    calendar: Calendar
+    final: pd.DataFrame
+    baselines: dict[str, dict[int, float]]
+    revisions: pd.DataFrame | None
+
+    @classmethod
+    def read(
+        cls,
+        calendar: Calendar,
+        data: Source,
+        baselines: Source | None,
+        revisions: Source | None,
+        spelling: Iterable[str] = (),
+    ) -> "Surveillance":
+        """Read files, or check tables. Locations that are among ``spelling`` are spelt so."""
+        series = read_series(data, calendar=calendar.system)
+        series["week"] = calendar.week_of(series["date"])
+        final = series.pivot(index="week", columns="location", values="value")
+        weeks = range(final.first_valid_index(), final.last_valid_index() + 1)
+        final = final.reindex(index=weeks, columns=series["location"].unique())
+        spelt = {location_key(name): name for name in spelling}
+        names = [spelt.get(location_key(name), name) for name in final.columns]
+        final = final.set_axis(names, axis="columns")
+        levels: dict[str, dict[int, float]] = {name: {} for name in names}
+        if baselines is not None:
+            for row in _matched(read_baselines(baselines), names, "baselines").itertuples():
+                levels[names[row.place]][int(row.season[:4])] = row.baseline
+        reports = None
+        if revisions is not None:
+            rows = _matched(read_revisions(revisions, calendar=calendar.system), names, "revisions")
+            rows = rows.assign(week=calendar.week_of(rows.date), issue=calendar.week_of(rows.issue))
+            rows = rows[rows["week"].between(weeks[0], weeks[-1])].dropna()
+            keys = ["place", "week", "issue"]
+            reports = rows[[*keys, "value"]].sort_values(keys, ignore_index=True)
+        return cls(calendar, final, levels, reports)
+
+    @property
+    def last_week(self) -> int:
+        """The last week for which any location has a value."""
+        return int(self.final.index[-1])
+
+    def choose(self, locations: str | Iterable[str] | None) -> list[str]:
+        """Find locations by any of their usual spellings, and give them in the series' order."""
+        names = {location_key(name): name for name in self.final.columns}
+        locations = (
+            [locations]
+            if isinstance(locations, str)
+            else list(() if locations is None else locations)
+        )
+        for name in locations:
+            if location_key(name) not in names:
+                hint = suggestion(name, names.values())
+                raise BayesensError(f"the series has no location {name!r}; {hint}")
+        wanted = {location_key(name) for name in locations} if locations else names
+        return [name for key, name in names.items() if key in wanted]
+
+    def as_of(self, week: int) -> pd.DataFrame:
+        """Give the series up to a week, as it stood then.
+
+        Each week takes its latest issue not after that one; failing that, its earliest issue;
+        and with no issue at all, its value in the series.
+        """
+        table = self.final.loc[:week]
+        if self.revisions is None:
+            return table
+        place, reported, issue, value = (self.revisions[c].to_numpy() for c in self.revisions)
+        if week >= self.last_week and (issue < week).all():
+            # This week's download is itself an issue, and newer than any in the archive.
+            return table
+        opens = np.diff(place, prepend=-1).astype(bool) | np.diff(reported, prepend=0).astype(bool)
+        eligible = (issue <= week) | opens
+        superseded = np.append(eligible[1:] & ~opens[1:], False)
+        chosen = eligible & ~superseded & (reported <= week)
+        values = table.to_numpy(copy=True)
+        values[reported[chosen] - self.final.index[0], place[chosen]] = value[chosen]
+        return pd.DataFrame(values, index=table.index, columns=table.columns)
+
+    def latest(self, week: int) -> np.ndarray:
+        """Give each location's latest value as it was known in a week."""
+        return self.as_of(week).ffill().to_numpy()[-1]
+
+    def dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Replace week numbers by dates, as components take them."""
+        return table.set_axis(self.calendar.date(table.index.to_numpy()))
+
+    def without(self, table: pd.DataFrame, seasons: tuple[int, ...]) -> pd.DataFrame:
+        """Blank whole seasons."""
+        keep = ~np.isin(self.calendar.season(table.index.to_numpy()), seasons)
+        return table[keep].reindex(table.index)
+
+    def series_rows(self) -> pd.DataFrame:
+        """Give the series as ``read_series`` does."""
+        wide = self.dated(self.final).rename_axis(index="date", columns="location")
+        return wide.melt(ignore_index=False).reset_index()
+
+    def baseline_rows(self) -> pd.DataFrame:
+        """Give the baselines, a row for each."""
+        rows = [(name, *pair) for name, own in self.baselines.items() for pair in own.items()]
+        return pd.DataFrame(rows, columns=["location", "season", "baseline"])
+
+    def hashes(self) -> dict[str, str | None]:
+        """Give a SHA-256 of each input's content, which does not depend on how it was saved."""
+        tables = {
+            "data": self.final.reset_index(),
+            "baselines": self.baseline_rows(),
+            "revisions": self.revisions,
+        }
+        return {
+            name: None
+            if table is None or table.empty
+            else hashlib.sha256(table.to_csv(index=False, lineterminator="\n").encode()).hexdigest()
+            for name, table in tables.items()
+        }
+
+
+def _matched(rows: pd.DataFrame, names: list[str], what: str) -> pd.DataFrame:
+    """Keep the rows of the series' locations, and give each its location's position."""
+    places = {location_key(name): place for place, name in enumerate(names)}
+    theirs = rows["location"].unique()
+    if len(names) == len(theirs) == 1 and UNNAMED_LOCATION in (names[0], theirs[0]):
+        return rows.assign(place=0)
+    found = rows["location"].map({name: places.get(location_key(name)) for name in theirs})
+    if found.isna().all():
+        warn(
+            f"the {what} are not used: they are for {listing(theirs, 3)}, and the series is for "
+            f"{listing(names, 3)}"
+        )
+    return rows.assign(place=found).dropna(subset="place").astype({"place": int})

@@ -1,0 +1,20 @@
+"""Averages over weeks and locations that pass over what is missing."""
+
+import numpy as np
+
+
+def decay(count: int, half_life: float) -> np.ndarray:
+    """Weigh consecutive weeks, the last with 1."""
+    return 0.5 ** (np.arange(count)[::-1] / half_life)
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Average the known values of each row, or give NaN."""
+    total = ~np.isnan(values) @ weights
+    return np.nan_to_num(values) @ weights / np.where(total > 0, total, np.nan)
+
+
+def shared_movement(steps: np.ndarray) -> np.ndarray:
+    """Give the part of each week's change that the locations share; one alone shares none."""
+    median = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
+    return 0.85 * (1 - 1 / len(steps)) * median

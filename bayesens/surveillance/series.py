@@ -1,0 +1,57 @@
+"""Read weekly surveillance series."""
+
+import numpy as np
+import pandas as pd
+
+from bayesens.surveillance.observations import HEADINGS, weekly_rows
+from bayesens.tables.labels import location_order
+from bayesens.tables.reading import Dialect, Source, read_table
+
+
+def read_series(
+    path: Source,
+    *,
+    value: str | None = None,
+    calendar: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> pd.DataFrame:
+    """Read a FluView download, Delphi's fluview rows, or any table of weekly values.
+
+    A row needs a date, or a year and a week, or a week such as 201650. Where a week comes in
+    several issues, the latest counts. FluView's ``X``, and weeks with no patients, are missing.
+
+    Parameters
+    ----------
+    path : str, path or DataFrame
+        Delimited text, xlsx, parquet, JSON or FluView's zip.
+    value : str, optional
+        The column of values. By default it is weighted ILI, a column with a usual name such as
+        ``value`` or ``total_cases``, or the only other column of numbers.
+    calendar : {"mmwr", "day-of-year"}, optional
+        How weeks are counted. By default they are MMWR weeks, unless the dates step by seven days
+        from each 1 January, as in the dengue contest.
+    encoding, decimal, date_order : str, optional
+        As in :func:`read_scores`.
+
+    Returns
+    -------
+    DataFrame
+        ``location``, ``date`` and ``value``, sorted, with NaN for weeks that are missing. An MMWR
+        week's date is its Saturday. A table that names no location gets the location ``All``.
+    """
+    table = read_table(path, expect=HEADINGS, dialect=Dialect(encoding, decimal, date_order))
+    rows, weeks = weekly_rows(table, value, calendar)
+    if "issue" in rows:
+        rows = rows.sort_values("issue").drop_duplicates(["location", "week"], keep="last")
+    places = []
+    for location, place in sorted(
+        rows.groupby("location"), key=lambda pair: location_order(pair[0])
+    ):
+        span = np.arange(place["week"].min(), place["week"].max() + 1)
+        values = place.set_index("week")["value"].reindex(span).to_numpy()
+        places.append(
+            pd.DataFrame({"location": location, "date": weeks.date(span), "value": values})
+        )
+    return pd.concat(places, ignore_index=True)
