@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesens.stacking import columns
 
+DEFAULT_SEASON = "season"
 TIME_COLUMN = "season_week"
 FEWEST_SEASONS = 4
 _BLOCKS_OF_TIME = 8
@@ -41,6 +42,8 @@ class Evidence:
 
 def evidence_of(frame: pd.DataFrame, season: str | None) -> Evidence:
     """Take whole seasons as units or, where there are fewer than four, blocks of time."""
+    if season == DEFAULT_SEASON and season not in frame.columns:
+        season = next((name for name in frame.columns if str(name).strip().lower() == season), None)
     if season is None:
         return Evidence(None, (), "independent rows")
     codes, seasons = columns.levels_of(frame, [season], "the season; None for independent rows")

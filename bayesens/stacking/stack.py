@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
@@ -12,16 +12,11 @@ from tqdm import tqdm
 from bayesens.errors import BayesensError, require_choice, whole_number
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
-from bayesens.stacking.evidence import Evidence, evidence_of
+from bayesens.stacking.evidence import DEFAULT_SEASON, Evidence, evidence_of
 from bayesens.stacking.selection import RULES, check_folds
 from bayesens.stacking.table import Rows, split_groups, usable_rows
 from bayesens.stacking.terms.formula import Formula, parse_formula
 from bayesens.storage import Saveable
-
-if TYPE_CHECKING:
-    from bayesens.stacking.fit import StackFit
-
-DEFAULT_SEASON = "season"
 
 
 @dataclass(frozen=True)
@@ -62,8 +57,8 @@ class Stack(Saveable, ABC):
         return tuple(dict.fromkeys([*self._by, *parsed.group_columns, *parsed.numeric_columns]))
 
     @abstractmethod
-    def fit(self, scores: pd.DataFrame) -> "StackFit":
-        """Learn the weights from out-of-sample log scores."""
+    def fit(self, scores: pd.DataFrame) -> Any:
+        """Learn the weights from out-of-sample log scores, and give a ``StackFit``."""
 
     @cached_property
     def _parsed(self) -> Formula:
@@ -82,11 +77,7 @@ class Stack(Saveable, ABC):
         return split_groups(rows, self._by)
 
     def _evidence(self, rows: Rows) -> Evidence:
-        season = self.season
-        if season == DEFAULT_SEASON and season not in rows.frame.columns:
-            alike = (name for name in rows.frame.columns if str(name).strip().lower() == season)
-            season = next(alike, None)
-        return evidence_of(rows.frame, season)
+        return evidence_of(rows.frame, self.season)
 
 
 def with_progress(groups: dict[Level, Rows]) -> Iterator[Rows]:

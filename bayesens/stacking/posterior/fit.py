@@ -1,73 +1,17 @@
 """Spline weights known through draws, from NUTS or from the prior."""
 
-from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
-
-import numpy as np
-import pandas as pd
+from typing import Any, cast
 
 from bayesens.display import Summary
 from bayesens.errors import BayesensError
 from bayesens.inference.nuts import resolve_seed
 from bayesens.stacking.columns import Level
+from bayesens.stacking.posterior.part import SampledPart
 from bayesens.stacking.posterior.tempering import Tempering
-from bayesens.stacking.ranks import even_ranks
-from bayesens.stacking.spline.fit import SplineFit, chunked_weights, group_generator
+from bayesens.stacking.spline.fit import SplineFit, group_generator
 from bayesens.stacking.spline.part import SplinePart
 from bayesens.stacking.spline.priors import SCALE_LOG_SD, column_scales
-
-if TYPE_CHECKING:
-    from bayesens.stacking.spline.stack import SplineStack
-
-
-@dataclass(frozen=True, eq=False)
-class SampledPart(SplinePart, kind="stacking.sampled-part"):
-    """One group's MAP fit, with draws. A sample of the prior has no statistics or checks.
-
-    Attributes
-    ----------
-    coefficients : ndarray, (chains, draws, columns, contrasts)
-    scales : ndarray, (chains, draws, blocks)
-    statistics : dict of str to ndarray, (chains, draws)
-    checks : dict
-        The run's diagnostics.
-    log_likelihood : ndarray, (chains, draws, rows), or None
-    row_labels : ndarray, (rows,), or None
-    """
-
-    coefficients: np.ndarray
-    scales: np.ndarray
-    statistics: dict[str, np.ndarray] = field(default_factory=dict)
-    checks: dict[str, Any] = field(default_factory=dict)
-    log_likelihood: np.ndarray | None = None
-    row_labels: np.ndarray | None = None
-
-    @classmethod
-    def around(cls, part: SplinePart, coefficients: np.ndarray, scales: np.ndarray) -> Self:
-        """Add draws to a MAP fit."""
-        own = {each.name: getattr(part, each.name) for each in fields(SplinePart)}
-        return cls(**own, coefficients=coefficients, scales=scales)
-
-    @property
-    def flat(self) -> np.ndarray:
-        """The coefficients, one chain after another."""
-        chains, draws, *shape = self.coefficients.shape
-        return self.coefficients.reshape(chains * draws, *shape)
-
-    def weights(self, frame: pd.DataFrame) -> np.ndarray:
-        """Give the mean of the drawn weights, (rows, components)."""
-        design, cell = self.basis.design(frame)
-        chunks = chunked_weights(design, self.flat, self.contrast)
-        return np.concatenate([chunk.mean(axis=0) for chunk in chunks])[cell]
-
-    def coefficient_draws(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        """Thin the draws evenly to so many."""
-        return self.flat[even_ranks(len(self.flat), count)]
-
-    def diagnostics(self) -> dict[str, Any]:
-        """Give the MAP's diagnostics, then the run's."""
-        return super().diagnostics() | self.checks
 
 
 class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
@@ -89,7 +33,7 @@ class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
         """
         from bayesens.stacking.posterior.idata import build_idata
 
-        return build_idata(self)
+        return build_idata(self, self._sampled)
 
     @property
     def _sampled(self) -> dict[Level, SampledPart]:
@@ -121,8 +65,8 @@ class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
 
 
 def sample_prior(
-    stack: "SplineStack", parts: dict[Level, SplinePart], draws: int, seed: int | None
-) -> PosteriorFit:
+    parts: dict[Level, SplinePart], draws: int, seed: int | None
+) -> dict[Level, SplinePart]:
     """Draw from the priors of every group's PyMC model, which needs no compiling."""
     seed = resolve_seed(seed)
     sampled: dict[Level, SplinePart] = {}
@@ -135,4 +79,4 @@ def sample_prior(
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
         coefficients = standard * column_scales(mode.blocks, scales)[..., None]
         sampled[level] = SampledPart.around(part, coefficients, scales)
-    return PosteriorFit(stack, sampled)
+    return sampled

@@ -6,15 +6,16 @@ import numpy as np
 import xarray as xr
 
 from bayesens.inference.compat import inference_data
-from bayesens.stacking.columns import level_name
-from bayesens.stacking.posterior.fit import PosteriorFit, SampledPart
+from bayesens.stacking.columns import Level, level_name
+from bayesens.stacking.posterior.part import SampledPart
+from bayesens.stacking.spline.fit import SplineFit
 
 _SAMPLE = ("chain", "draw")
 
 
-def build_idata(fit: PosteriorFit) -> Any:
+def build_idata(fit: SplineFit, sampled: dict[Level, SampledPart]) -> Any:
     """Gather the draws of all groups, with NaN for the columns and levels that a group lacks."""
-    parts = list(fit._sampled.values())
+    parts = list(sampled.values())
     chains, draws = parts[0].coefficients.shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
 
@@ -46,7 +47,7 @@ def build_idata(fit: PosteriorFit) -> Any:
     return inference_data(groups)
 
 
-def _variables(fit: PosteriorFit, part: SampledPart) -> xr.Dataset:
+def _variables(fit: SplineFit, part: SampledPart) -> xr.Dataset:
     coefficients = (part.coefficients @ part.contrast.T)[..., fit._order]
     dataset = xr.Dataset(coords={"component": list(fit.components)})
     dataset["intercept"] = ((*_SAMPLE, "component"), coefficients[:, :, 0])

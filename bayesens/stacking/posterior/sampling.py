@@ -9,7 +9,7 @@ coordinates: the posterior is that of :func:`bayesens.stacking.model.build_model
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -20,17 +20,14 @@ from bayesens.inference.compat import group_values
 from bayesens.inference.nuts import Health, NutsSettings, Sampler, check_draws, resolve_seed
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.likelihood import MixtureLikelihood, mixture_log_score
-from bayesens.stacking.posterior.fit import PosteriorFit, SampledPart
 from bayesens.stacking.posterior.fused_density import FusedDensity, GroupData
+from bayesens.stacking.posterior.part import SampledPart
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.spline.fit import chunked_weights, group_generator
 from bayesens.stacking.spline.part import SplinePart, weights_of
 from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN, column_scales
 from bayesens.stacking.table import Rows
-
-if TYPE_CHECKING:
-    from bayesens.stacking.spline.stack import SplineStack
 
 _MOST_CELLS_CHECKED = 60
 _STATISTICS = {
@@ -149,13 +146,12 @@ class Coordinates:
 
 
 def sample_posterior(
-    stack: "SplineStack",
     groups: dict[Level, Rows],
     parts: dict[Level, SplinePart],
     settings: NutsSettings,
     seed: int | None,
     log_likelihood: bool,
-) -> PosteriorFit:
+) -> dict[Level, SplinePart]:
     """Sample every group, and warn once about those that went badly."""
     seed = resolve_seed(seed)
     sizes = Sizes.covering(list(parts.values()))
@@ -184,8 +180,8 @@ def sample_posterior(
             max(health.rhat for health in poor.values()),
             min(health.ess for health in poor.values()),
         )
-        worst.warn_if_poor(f" for {listing(map(level_name, poor), 3)}" if stack.by else "")
-    return PosteriorFit(stack, sampled)
+        worst.warn_if_poor(f" for {listing(map(level_name, poor), 3)}" if any(poor) else "")
+    return sampled
 
 
 def _collect(

@@ -3,13 +3,14 @@
 import itertools
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError
 from bayesens.inference.newton import maximise
+from bayesens.stacking.evidence import evidence_of
 from bayesens.stacking.extent import Extent
 from bayesens.stacking.likelihood import (
     MixtureLikelihood,
@@ -24,16 +25,29 @@ from bayesens.stacking.spline.priors import prior_blocks
 from bayesens.stacking.table import Rows
 from bayesens.stacking.terms.basis import Basis
 from bayesens.stacking.terms.design import Design
-from bayesens.stacking.terms.formula import Term
+from bayesens.stacking.terms.formula import Formula, Term
 from bayesens.storage import Saveable
-
-if TYPE_CHECKING:
-    from bayesens.stacking.spline.stack import SplineStack
 
 MOST_CANDIDATES = 1000
 MOST_PARAMETERS = 12_000
 _NEWTON_STEPS = 200
 _BACKFIT_SWEEPS = 500_000
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """What fitting needs of a :class:`SplineStack`, which documents them."""
+
+    formula: Formula
+    season: str | None
+    select: str
+    folds: str | int | None
+    seed: int
+    prior_scale: float
+    solver: str
+    delta: float
+    tol: float
+    max_iter: int | None
 
 
 def weights_of(design: Design, coefficients: np.ndarray, contrast: np.ndarray) -> np.ndarray:
@@ -99,26 +113,30 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         return weights_of(design, coefficients, self.contrast)[:, cell]
 
 
-def fit_part(stack: "SplineStack", rows: Rows) -> SplinePart:
+def fit_part(settings: FitSettings, rows: Rows) -> SplinePart:
     """Fit one group."""
-    terms = stack._parsed.terms
+    terms = settings.formula.terms
     candidates = candidate_terms(terms)
-    part = _fit_candidates(stack, rows, candidates)
+    part = _fit_candidates(settings, rows, candidates)
     if len(candidates) == 1:
         return part
-    folds = inner_folds(rows.frame, stack._evidence(rows), stack.folds, stack.seed)
+    folds = inner_folds(
+        rows.frame, evidence_of(rows.frame, settings.season), settings.folds, settings.seed
+    )
     scores = []
     for training, held_out in folds:
         test = rows[held_out]
-        weights = _fit_candidates(stack, rows[training], candidates).candidate_weights(test.frame)
+        weights = _fit_candidates(settings, rows[training], candidates).candidate_weights(
+            test.frame
+        )
         scores.append(mixture_log_score(weights, test.scores).mean(axis=1))
-    settings = {
+    strengths = {
         f"{term.label} {term.measure}": np.array([each[number].strengths[0] for each in candidates])
         for number, term in enumerate(terms)
         if len(term.strengths) > 1
     }
     return replace(
-        part, selection=Selection(settings, folds.labels, np.transpose(scores), stack.select)
+        part, selection=Selection(strengths, folds.labels, np.transpose(scores), settings.select)
     )
 
 
@@ -134,9 +152,9 @@ def candidate_terms(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
 
 
 def _fit_candidates(
-    stack: "SplineStack", rows: Rows, candidates: list[tuple[Term, ...]]
+    settings: FitSettings, rows: Rows, candidates: list[tuple[Term, ...]]
 ) -> SplinePart:
-    basis = Basis.build(stack._parsed.terms, rows.frame)
+    basis = Basis.build(settings.formula.terms, rows.frame)
     contrast = contrast_matrix(rows.scores)
     parameters = basis.spans[-1].stop * contrast.shape[1]
     if parameters > MOST_PARAMETERS:
@@ -145,17 +163,17 @@ def _fit_candidates(
             "use fewer components or pooled levels, or move a grouping into by"
         )
     likelihood = MixtureLikelihood(*basis.design(rows.frame), rows.scores, contrast)
-    evidence, solver = stack._evidence(rows), _solver(stack, basis)
+    evidence, solver = evidence_of(rows.frame, settings.season), _solver(settings, basis)
     modes: list[Mode] = []
     for terms in candidates:
-        blocks = prior_blocks(terms, basis, stack.prior_scale, len(rows))
-        modes.append(find_mode(likelihood, blocks, evidence, solver, stack.tol))
-    extent = Extent.of(rows.frame, stack._parsed)
+        blocks = prior_blocks(terms, basis, settings.prior_scale, len(rows))
+        modes.append(find_mode(likelihood, blocks, evidence, solver, settings.tol))
+    extent = Extent.of(rows.frame, settings.formula)
     return SplinePart(extent, evidence.description, None, basis, contrast, tuple(modes))
 
 
-def _solver(stack: "SplineStack", basis: Basis) -> Solver:
-    if stack.solver == "newton":
-        return partial(maximise, max_iter=stack.max_iter or _NEWTON_STEPS)
-    sweeps = stack.max_iter or _BACKFIT_SWEEPS
-    return partial(backfit, spans=basis.spans, delta=stack.delta, max_iter=sweeps)
+def _solver(settings: FitSettings, basis: Basis) -> Solver:
+    if settings.solver == "newton":
+        return partial(maximise, max_iter=settings.max_iter or _NEWTON_STEPS)
+    sweeps = settings.max_iter or _BACKFIT_SWEEPS
+    return partial(backfit, spans=basis.spans, delta=settings.delta, max_iter=sweeps)

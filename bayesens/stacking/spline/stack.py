@@ -1,7 +1,7 @@
 """The spline stack: mixture weights as a softmax of penalised splines."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,7 +17,7 @@ from bayesens.errors import (
 )
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.spline.fit import SplineFit
-from bayesens.stacking.spline.part import SplinePart, candidate_terms, fit_part
+from bayesens.stacking.spline.part import FitSettings, SplinePart, candidate_terms, fit_part
 from bayesens.stacking.stack import Stack, with_progress
 from bayesens.stacking.table import Rows
 from bayesens.threads import single_blas_thread
@@ -149,12 +149,13 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
             On divergences, a high R-hat or a low effective sample size, with what to try.
         """
         from bayesens.inference.nuts import NutsSettings
+        from bayesens.stacking.posterior.fit import PosteriorFit
         from bayesens.stacking.posterior.sampling import sample_posterior
 
         settings = NutsSettings(draws, tune, chains, target_accept, progress)
         groups = self._groups(scores)
         parts = self._fit_parts(groups)
-        return sample_posterior(self, groups, parts, settings, seed, log_likelihood)
+        return PosteriorFit(self, sample_posterior(groups, parts, settings, seed, log_likelihood))
 
     def sample_prior(
         self, scores: pd.DataFrame, *, draws: int = 1000, seed: int | None = None
@@ -175,10 +176,10 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         PosteriorFit
             Whose ``idata`` has the group ``prior``.
         """
-        from bayesens.stacking.posterior.fit import sample_prior
+        from bayesens.stacking.posterior.fit import PosteriorFit, sample_prior
 
         whole_number("draws", draws, 1)
-        return sample_prior(self, self._fit_parts(self._groups(scores)), draws, seed)
+        return PosteriorFit(self, sample_prior(self._fit_parts(self._groups(scores)), draws, seed))
 
     def pymc_model(
         self, scores: pd.DataFrame, *, extra: Callable[[pd.DataFrame], Any] | None = None
@@ -209,9 +210,14 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         ((level, rows),) = groups.items()
         return build_model(self.components, rows, self._fit_parts(groups)[level], extra)
 
+    @property
+    def _settings(self) -> FitSettings:
+        given = {each.name: getattr(self, each.name) for each in fields(FitSettings)}
+        return FitSettings(**given | {"formula": self._parsed})
+
     def _fit_parts(self, groups: dict[Level, Rows]) -> dict[Level, SplinePart]:
         with single_blas_thread():
-            fitted = [fit_part(self, rows) for rows in with_progress(groups)]
+            fitted = [fit_part(self._settings, rows) for rows in with_progress(groups)]
         parts = dict(zip(groups, fitted, strict=True))
         failed = [level for level, part in parts.items() if not part.diagnostics()["converged"]]
         if failed:
