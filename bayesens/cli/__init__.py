@@ -13,6 +13,7 @@ from importlib import import_module
 
 from bayesens._version import __version__
 from bayesens.cli.parsing import Parser, say
+from bayesens.cli.paths import protecting_inputs
 from bayesens.errors import BayesensError, BayesensWarning
 
 _COMMAND_MODULES = ("demo", "stacking", "flusight", "pipeline", "hub")
@@ -39,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.filterwarnings("default", category=BayesensWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            return arguments.run(arguments) or 0
+            with protecting_inputs(arguments):
+                return arguments.run(arguments) or 0
     except BrokenPipeError:
         # The reader has gone, as with `| head`; stop Python from complaining again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

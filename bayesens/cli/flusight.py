@@ -13,6 +13,7 @@ from bayesens.cli.forecast_flags import (
     verdict,
 )
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
+from bayesens.cli.paths import READ, WRITTEN, reads
 from bayesens.cli.reading import add_reading_flags, reading_options
 from bayesens.errors import BayesensError
 
@@ -29,8 +30,16 @@ def register(commands: Commands) -> None:
         "--data ILINet.csv --out EW50-2016-TEAM.csv",
     )
     add_fit_argument(combine)
-    combine.add_argument("files", nargs="+", metavar="NAME=FILE", help="each component's file")
-    combine.add_argument("--data", metavar="SERIES", help="the series, if the fit uses wili")
+    combine.add_argument(
+        "files",
+        nargs="+",
+        type=reads(_named_file),
+        metavar="NAME=FILE",
+        help="each component's file",
+    )
+    combine.add_argument(
+        "--data", type=READ, metavar="SERIES", help="the series, if the fit uses wili"
+    )
     _add_week_flag(combine)
     combine.add_argument(
         "--without",
@@ -40,7 +49,9 @@ def register(commands: Commands) -> None:
         help="components that have no file this week; the others share their weight",
     )
     add_covariate_flags(combine)
-    combine.add_argument("--out", required=True, metavar="FILE", help="the file to submit")
+    combine.add_argument(
+        "--out", required=True, type=WRITTEN, metavar="FILE", help="the file to submit"
+    )
     add_reading_flags(combine, series=True)
     combine.set_defaults(run=_combine)
 
@@ -51,7 +62,7 @@ def register(commands: Commands) -> None:
         "validate EW50-2016-TEAM.csv",
         "validate forecast.csv --week 2016-50 --strict",
     )
-    validate.add_argument("file", metavar="FILE", help="the file to check")
+    validate.add_argument("file", type=READ, metavar="FILE", help="the file to check")
     _add_week_flag(validate)
     validate.add_argument(
         "--strict", action="store_true", help="fail on notes too, such as a location left out"
@@ -66,11 +77,25 @@ def register(commands: Commands) -> None:
         "score kde=kde/ kcde=kcde/ --data ILINet.csv --baselines baselines.csv --out scores.csv",
         "score kde=kde/ kcde=kcde/ --truth true_bins.csv --out scores.csv",
     )
-    score.add_argument("folders", nargs="+", metavar="NAME=DIR", help="each component's files")
-    score.add_argument("--data", metavar="SERIES", help="the series that gives the truths")
-    score.add_argument("--baselines", metavar="FILE", help="the onset baselines, with --data")
-    score.add_argument("--truth", metavar="FILE", help="true bins, to use instead of the series'")
-    score.add_argument("--out", required=True, metavar="SCORES", help="the table to write")
+    score.add_argument(
+        "folders",
+        nargs="+",
+        type=reads(_named_folder),
+        metavar="NAME=DIR",
+        help="each component's files",
+    )
+    score.add_argument(
+        "--data", type=READ, metavar="SERIES", help="the series that gives the truths"
+    )
+    score.add_argument(
+        "--baselines", type=READ, metavar="FILE", help="the onset baselines, with --data"
+    )
+    score.add_argument(
+        "--truth", type=READ, metavar="FILE", help="true bins, to use instead of the series'"
+    )
+    score.add_argument(
+        "--out", required=True, type=WRITTEN, metavar="SCORES", help="the table to write"
+    )
     add_reading_flags(score, series=True)
     score.set_defaults(run=_score)
 
@@ -81,6 +106,16 @@ def _add_week_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _named_file(text: str, _: argparse.Namespace) -> list[str]:
+    return list(named_values([text], "FILE").values())
+
+
+def _named_folder(text: str, _: argparse.Namespace) -> list[Path]:
+    from bayesens.flusight.sources import dated_files
+
+    return [file for folder in named_values([text], "DIR").values() for file in dated_files(folder)]
+
+
 def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.flusight.combining import combine_flusight
     from bayesens.flusight.files import read_flusight, write_flusight
@@ -88,9 +123,6 @@ def _combine(arguments: argparse.Namespace) -> None:
     files = named_values(arguments.files, "FILE")
     if both := [name for name in arguments.without if name in files]:
         raise BayesensError(f"{both[0]} has a file, and is also named by --without")
-    for name, path in files.items():
-        if Path(path).expanduser().resolve() == Path(arguments.out).expanduser().resolve():
-            raise BayesensError(f"{path}: is {name}'s forecast, and --out would overwrite it")
     fit = given_fit(arguments)
     options = {"week": arguments.week, **_file_options(arguments)}
     forecasts = {name: read_flusight(path, **options) for name, path in files.items()}

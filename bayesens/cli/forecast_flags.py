@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from bayesens.cli.paths import READ
 from bayesens.cli.reading import reading_options
 from bayesens.errors import BayesensError
 
@@ -13,7 +14,10 @@ if TYPE_CHECKING:
 def add_fit_argument(parser: argparse.ArgumentParser) -> None:
     """Add the fit whose weights are used."""
     parser.add_argument(
-        "fit", metavar="FIT", help="a file that `bayesens stack` wrote, or the word equal"
+        "fit",
+        type=READ,
+        metavar="FIT",
+        help="a file that `bayesens stack` wrote, or the word equal",
     )
 
 
@@ -35,7 +39,10 @@ def add_covariate_flags(parser: argparse.ArgumentParser) -> None:
         help="a covariate that has one value for every forecast; may be repeated",
     )
     ways.add_argument(
-        "--covariates", metavar="FILE", help="a table of covariates, by location or target, say"
+        "--covariates",
+        type=READ,
+        metavar="FILE",
+        help="a table of covariates, by location or target, say",
     )
 
 

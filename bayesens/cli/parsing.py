@@ -23,12 +23,14 @@ class Parser(argparse.ArgumentParser):
 
 def add_command(commands: Commands, name: str, summary: str, *examples: str) -> Parser:
     """Add a command whose help ends with examples, each given without the program's name."""
-    return commands.add_parser(
+    parser = commands.add_parser(
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.",
         epilog="\n".join(["examples:", *(f"  bayesens {example}" for example in examples)]),
     )
+    parser.set_defaults(command=parser)
+    return parser
 
 
 def comma_list(text: str) -> list[str]:

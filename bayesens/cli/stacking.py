@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from bayesens.atomic import atomic_path, together
 from bayesens.cli.parsing import Commands, Parser, add_command, comma_list, say
+from bayesens.cli.paths import READ, WRITTEN
 from bayesens.cli.reading import add_reading_flags, reading_options
 from bayesens.errors import BayesensError, naming
 
@@ -28,7 +30,9 @@ def register(commands: Commands) -> None:
         f"stack scores.csv {_EXAMPLE} --out weights.fit",
         'stack scores.csv --formula "a + b ~ 1" --method nuts --seed 1 --out weights.fit',
     )
-    stack.add_argument("scores", metavar="SCORES", help="a row a case, a column a component")
+    stack.add_argument(
+        "scores", type=READ, metavar="SCORES", help="a row a case, a column a component"
+    )
     stack.add_argument("--formula", required=True, help="components ~ terms")
     stack.add_argument(
         "--method",
@@ -36,7 +40,7 @@ def register(commands: Commands) -> None:
         default="map",
         help="splines at their mode (default), splines by NUTS, or boosted trees",
     )
-    stack.add_argument("--out", required=True, metavar="FIT", help="the fit to write")
+    stack.add_argument("--out", required=True, type=WRITTEN, metavar="FIT", help="the fit to write")
     _add_model_flags(stack)
     stack.add_argument("--folds", type=_folds, help="with a grid: a column, or how many at random")
     nuts = stack.add_argument_group("with --method nuts")
@@ -44,7 +48,9 @@ def register(commands: Commands) -> None:
     nuts.add_argument("--tune", type=int, help="tuning draws in each chain (default 500)")
     nuts.add_argument("--chains", type=int, help="the number of chains (default 4)")
     nuts.add_argument("--target-accept", type=float, metavar="P", help="default 0.95")
-    nuts.add_argument("--netcdf", metavar="FILE", help="also write the draws for ArviZ")
+    nuts.add_argument(
+        "--netcdf", type=WRITTEN, metavar="FILE", help="also write the draws for ArviZ"
+    )
     add_reading_flags(stack)
     stack.set_defaults(run=_stack)
 
@@ -55,12 +61,18 @@ def register(commands: Commands) -> None:
         "weights weights.fit",
         "weights weights.fit this-week.csv --interval 0.9",
     )
-    weights.add_argument("fit", metavar="FIT", help="a fit that stack wrote")
+    weights.add_argument("fit", type=READ, metavar="FIT", help="a fit that stack wrote")
     weights.add_argument(
-        "new", metavar="NEWDATA", nargs="?", help="covariate values (default: the training range)"
+        "new",
+        type=READ,
+        metavar="NEWDATA",
+        nargs="?",
+        help="covariate values (default: the training range)",
     )
     weights.add_argument("--interval", type=float, metavar="PROB", help="add intervals, as in 0.9")
-    weights.add_argument("--out", metavar="FILE", help="a file in place of standard output")
+    weights.add_argument(
+        "--out", type=WRITTEN, metavar="FILE", help="a file in place of standard output"
+    )
     add_reading_flags(weights)
     weights.set_defaults(run=_weights)
 
@@ -71,7 +83,9 @@ def register(commands: Commands) -> None:
         f"cv scores.csv {_EXAMPLE}",
         'cv scores.csv --formula "a + b ~ s(week)" --method map,boost --holdout prospective',
     )
-    cv.add_argument("scores", metavar="SCORES", help="a row a case, a column a component")
+    cv.add_argument(
+        "scores", type=READ, metavar="SCORES", help="a row a case, a column a component"
+    )
     cv.add_argument("--formula", required=True, action="append", help="may be given many times")
     cv.add_argument("--method", type=comma_list, default=["map"], help="map, boost or map,boost")
     _add_model_flags(cv)
@@ -84,8 +98,10 @@ def register(commands: Commands) -> None:
     )
     cv.add_argument("--floor", type=_floor, default=-10.0, help="lowest score: -10, or none")
     cv.add_argument("--workers", type=int, help="processes to use (default: all cores)")
-    cv.add_argument("--out", metavar="FILE", help="also write the table to a file")
-    cv.add_argument("--pointwise", metavar="FILE", help="write every row's held-out scores")
+    cv.add_argument("--out", type=WRITTEN, metavar="FILE", help="also write the table to a file")
+    cv.add_argument(
+        "--pointwise", type=WRITTEN, metavar="FILE", help="write every row's held-out scores"
+    )
     add_reading_flags(cv)
     cv.set_defaults(run=_cv)
 
@@ -139,8 +155,6 @@ def _table(
 
 
 def _stack(arguments: argparse.Namespace) -> None:
-    from bayesens.atomic import atomic_path
-
     for name in (*_NUTS_FLAGS, "netcdf"):
         if getattr(arguments, name) is not None and arguments.method != "nuts":
             raise BayesensError(f"--{name.replace('_', '-')} needs --method nuts")
@@ -155,10 +169,12 @@ def _stack(arguments: argparse.Namespace) -> None:
             fit = stack.sample(scores, seed=arguments.seed, **options)
         else:
             fit = stack.fit(scores)
-    fit.save(arguments.out)
-    if arguments.netcdf:
-        with atomic_path(arguments.netcdf) as temporary:
-            fit.idata.to_netcdf(str(temporary))
+    idata = fit.idata if arguments.netcdf else None
+    with together():
+        fit.save(arguments.out)
+        if idata is not None:
+            with atomic_path(arguments.netcdf) as temporary:
+                idata.to_netcdf(str(temporary))
     say(f"{fit}\n\nwrote {arguments.out}")
 
 
@@ -208,8 +224,9 @@ def _cv(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("holdout", "floor", "seed", "workers")}
     with _table(arguments.scores, arguments, components, wanted) as scores:
         result = cross_validate(stacks, scores, folds, **options)
-    if arguments.out:
-        write_table(result.table.reset_index(), arguments.out)
-    if arguments.pointwise:
-        write_table(result.pointwise.join(result.fold).reset_index(), arguments.pointwise)
+    with together():
+        if arguments.out:
+            write_table(result.table.reset_index(), arguments.out)
+        if arguments.pointwise:
+            write_table(result.pointwise.join(result.fold).reset_index(), arguments.pointwise)
     print(result)

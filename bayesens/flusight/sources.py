@@ -12,6 +12,7 @@ from bayesens.flusight.files import read_flusight, week_in_name
 from bayesens.flusight.submission import Submission
 from bayesens.flusight.truths import ObservedTruths, observed_truths
 from bayesens.forecasts.calendar import MMWR
+from bayesens.overwriting import files_in
 from bayesens.surveillance.baselines import read_baselines
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.surveillance.series import read_series
@@ -51,19 +52,25 @@ def open_submission(
     return Submission(source.distributions, calendar.parse(week), source.contest)
 
 
-def forecast_files(source: StrPath) -> list[Path]:
+def dated_files(folder: StrPath) -> list[Path]:
     """List the files in and below a folder whose names give a forecast week."""
+    files = (path for path in sorted(files_in(folder)) if path.is_file())
+    return [path for path in files if week_in_name(path, MMWR) is not None]
+
+
+def forecast_files(source: StrPath) -> list[Path]:
+    """List a folder's forecasts, refusing a folder of none and warning of files left out."""
     folder = Path(source).expanduser()
     if not folder.exists():
         raise BayesensError(f"{source}: no such folder or file")
-    paths = sorted(folder.rglob("[!.]*")) if folder.is_dir() else [folder]
-    has_week = {path: week_in_name(path, MMWR) is not None for path in paths if path.is_file()}
-    if not any(has_week.values()):
+    dated = dated_files(folder)
+    if not dated:
         hint = "" if folder.is_dir() else "; name a folder, and unpack an archive first"
         raise BayesensError(f"{source}: found no file named like EW50-2016-TEAM.csv{hint}")
-    if others := [path.name for path in has_week if not has_week[path] and ".csv" in path.suffixes]:
+    undated = sorted({*files_in(folder)} - {*dated})
+    if others := [path.name for path in undated if ".csv" in path.suffixes]:
         warn(f"{source}: left out {listing(others, most=3)}, whose names give no week")
-    return [path for path in has_week if has_week[path]]
+    return dated
 
 
 def read_observed(
