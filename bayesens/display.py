@@ -1,7 +1,8 @@
 """Summaries that read well both in a terminal and in Jupyter."""
 
 import html
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -52,6 +53,26 @@ class Displayable:
 
     def _repr_html_(self) -> str:
         return self._summary().as_html()
+
+
+def aligned_numbers(values: Iterable[float], digits: int = 3) -> list[str]:
+    """Write a column of numbers with one count of decimals, whatever their scale.
+
+    The smallest keeps ``digits`` significant digits, unless it is under a hundredth of the median;
+    then it is written on its own terms. NaN is left blank.
+    """
+    numbers = [float(value) for value in values]
+    sizes = sorted(abs(value) for value in numbers if value and math.isfinite(value))
+    least = next((size for size in sizes if size >= sizes[(len(sizes) - 1) // 2] / 100), 1.0)
+    decimals = max(digits - 1 - math.floor(math.log10(least)), 0)
+
+    def write(value: float) -> str:
+        if math.isnan(value):
+            return ""
+        is_odd = value and (abs(value) < least or abs(value) >= 1e9 or decimals > 9)
+        return f"{value:.{digits}g}" if is_odd else f"{value:.{decimals}f}"
+
+    return [write(value) for value in numbers]
 
 
 def _number(value: float) -> str:

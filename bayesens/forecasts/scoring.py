@@ -35,6 +35,57 @@ def weighted_interval_score(
     return 2 * np.mean(np.maximum(levels * error, (levels - 1) * error), axis=-1)
 
 
+def interval_score_parts(
+    levels: np.ndarray, quantiles: np.ndarray, observed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split the weighted interval score into spread, overprediction and underprediction.
+
+    The spread is the least score that any outcome would give. With levels that are symmetric
+    about a median, that outcome is the median, and the parts are the usual ones.
+    """
+    best = quantiles[..., len(levels) - max(int(np.ceil(levels.sum() - 1e-9)), 1)]
+    spread = weighted_interval_score(levels, quantiles, best)
+    miss = np.maximum(weighted_interval_score(levels, quantiles, observed) - spread, 0)
+    return spread, miss * (observed < best), miss * (observed > best)
+
+
+def ranked_probability_score(probabilities: np.ndarray, is_true: np.ndarray) -> np.ndarray:
+    """Sum the squared errors of the cumulative probabilities of ordered categories."""
+    return (np.cumsum(probabilities - is_true, axis=-1) ** 2).sum(axis=-1)
+
+
+def score_ratios(losses: np.ndarray) -> np.ndarray:
+    """Divide each model's mean loss by each other's, on the tasks that both forecast.
+
+    ``losses`` is (task, model), with NaN for no forecast. A pair that shares no task gets NaN.
+    """
+    is_made = (~np.isnan(losses)).astype(float)
+    totals = np.where(is_made, losses, 0).T @ is_made
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(totals == totals.T, 1.0, totals / totals.T)
+    return np.where(is_made.T @ is_made > 0, ratios, np.nan)
+
+
+def relative_scores(losses: np.ndarray) -> np.ndarray:
+    """Give the geometric mean of each model's :func:`score_ratios`, its own 1 among them.
+
+    A model that meets no other gets NaN. So do those outside the largest set that shared tasks
+    connect, since nothing puts two such sets on one scale. A loss of zero on all of a pair's tasks
+    gives no finite ratio, so that pair is passed over; a model that has only such wins gets 0.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    ratios = score_ratios(losses)
+    if not ratios.size:
+        return np.empty(0)
+    is_usable = np.isfinite(ratios) & (ratios > 0)
+    counts = is_usable.sum(axis=1)
+    means = np.exp(np.log(np.where(is_usable, ratios, 1)).sum(axis=1) / np.maximum(counts, 1))
+    means = np.where(counts > 1, means, np.where((ratios == 0).any(axis=1), 0, np.nan))
+    _, sets = connected_components(~np.isnan(ratios), directed=False)
+    return np.where(sets == np.bincount(sets).argmax(), means, np.nan)
+
+
 def covers(
     levels: np.ndarray, quantiles: np.ndarray, observed: np.ndarray, probability: float
 ) -> np.ndarray:
