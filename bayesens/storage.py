@@ -12,6 +12,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -115,6 +116,18 @@ def read(path: StrPath, import_kind: Callable[[str], None] = lambda kind: None) 
         MemoryError,
     ) as error:
         raise BayesensError(f"{path}: is damaged, or is not a saved fit ({error})") from error
+
+
+def looks_saved(path: StrPath) -> bool:
+    """Tell whether a file is meant as a saved object, sound or not, by its name or its start."""
+    file = Path(path).expanduser()
+    if file.suffix == ".fit" or file.is_dir():
+        return True
+    if not file.is_file():
+        return False
+    with suppress(OSError), file.open("rb") as opened:
+        return _MANIFEST.encode() in opened.read(64)
+    return False
 
 
 class _Refusal(Exception):

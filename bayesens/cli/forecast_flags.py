@@ -1,14 +1,17 @@
 """What the FluSight and hub commands share."""
 
 import argparse
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from bayesens.cli.paths import READ
+from bayesens.cli.paths import READ, WRITTEN
 from bayesens.cli.reading import reading_options
 from bayesens.errors import BayesensError
 
 if TYPE_CHECKING:
     from bayesens.forecasts.validation_report import ValidationReport
+
+_INTERVAL = 0.9
 
 
 def add_fit_argument(parser: argparse.ArgumentParser) -> None:
@@ -17,15 +20,40 @@ def add_fit_argument(parser: argparse.ArgumentParser) -> None:
         "fit",
         type=READ,
         metavar="FIT",
-        help="a file that `bayesens stack` wrote, or the word equal",
+        help="a file that `bayesens stack` wrote, a table of weights, or the word equal",
     )
 
 
-def given_fit(arguments: argparse.Namespace) -> Any:
-    """Open the fit, which is None for equal weights."""
-    from bayesens.loading import load
+def given_fit(arguments: argparse.Namespace, models: Collection[str] = ()) -> Any:
+    """Open the fit or the table of weights for some models; None stands for equal weights."""
+    from bayesens.tables.reading import Dialect
+    from bayesens.tables.weights import open_weights
 
-    return None if arguments.fit == "equal" else load(arguments.fit)
+    if arguments.fit == "equal":
+        return None
+    return open_weights(arguments.fit, models, Dialect(**reading_options(arguments)))
+
+
+def add_interval_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ask for the intervals that are due to the weights."""
+    group = parser.add_argument_group("uncertainty that is due to the weights")
+    group.add_argument(
+        "--interval-out", type=WRITTEN, metavar="FILE", help="also write each value's interval"
+    )
+    group.add_argument(
+        "--interval", type=float, metavar="PROB", help=f"its probability (default {_INTERVAL})"
+    )
+
+
+def given_interval(arguments: argparse.Namespace) -> float | None:
+    """Give the probability of the intervals, or None if none are wanted."""
+    if arguments.interval_out is not None:
+        return _INTERVAL if arguments.interval is None else arguments.interval
+    if arguments.interval is not None:
+        raise BayesensError(
+            "--interval needs --interval-out FILE, since a submission has no place for intervals"
+        )
+    return None
 
 
 def add_covariate_flags(parser: argparse.ArgumentParser) -> None:

@@ -56,8 +56,8 @@ def check_fit(fit: Weigher | None, given: Covariates) -> None:
     if fit is not None and not all(hasattr(fit, name) for name in ("weights", "components")):
         raise BayesensError(
             f"the fit must be a fitted stack, not {type(fit).__name__}: give a file that "
-            "`bayesens stack` wrote, a trained directory's stack.fit, or the word equal (in "
-            "Python, what fit or load returns, or None)"
+            "`bayesens stack` wrote, a trained directory's stack.fit, a table of weights, or the "
+            "word equal (in Python, None)"
         )
     if not isinstance(given, Mapping | pd.DataFrame | None):
         raise BayesensError(f"covariates must be a dict or a DataFrame, not {type(given).__name__}")
@@ -99,7 +99,7 @@ def complete_covariates(fit: Weigher, cases: pd.DataFrame, given: Covariates) ->
         )
     if "location" in {*fit.covariates} - {*fit.by}:
         trained = fit.grid()["location"].unique()
-        if not {*map(_key, trained)} & {*map(_key, cases["location"])}:
+        if not {*map(match_key, trained)} & {*map(match_key, cases["location"])}:
             warn(
                 f"the fit knows the locations {listing(trained, most=3)}, and none of "
                 f"{listing(cases['location'].unique(), most=3)}, so all get its shared weights"
@@ -148,7 +148,7 @@ def _join(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
                 f"which is which, from {listing(n for n in cases if not n.endswith(UNCERTAINTY))}"
             )
         return cases.assign(**table.iloc[0].to_dict())
-    ours, theirs = (pd.MultiIndex.from_frame(rows[keys].map(_key)) for rows in (cases, table))
+    ours, theirs = (pd.MultiIndex.from_frame(rows[keys].map(match_key)) for rows in (cases, table))
     if theirs.has_duplicates:
         raise BayesensError(
             f"the table of covariates has two rows for {listing(theirs[theirs.duplicated()][0])}"
@@ -157,8 +157,11 @@ def _join(cases: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     return cases.drop(columns=added.columns, errors="ignore").join(added)
 
 
-def _key(value: object) -> str:
-    # Spreadsheets turn the location 06 into 6, and the horizon 1 into 1.0.
-    if pd.isna(value):
+def match_key(value: object) -> str:
+    """Give the text by which a value is matched between two tables."""
+    if pd.isna(value) or value == "":
         return ""
+    # Spreadsheets turn the location 06 into 6 and the horizon 1 into 1.0, and keep fewer digits.
+    if isinstance(value, float) and not value.is_integer():
+        value = f"{value:.12g}"
     return str(value).strip().removesuffix(" 00:00:00").removesuffix(".0").lstrip("0") or "0"
