@@ -24,9 +24,9 @@ from .forecasts.validation_report import ValidationReport as ValidationReport
 from .hub.combining import combine_hub as combine_hub
 from .hub.combining import hub_weights as hub_weights
 from .hub.hub import Hub as Hub
-from .hub.scoring import score_hub as score_hub
-from .hub.scoring import summarise_hub_scores as summarise_hub_scores
+from .hub.score_table import score_hub as score_hub
 from .hub.simulation import simulate_hub as simulate_hub
+from .hub.summary import summarise_hub_scores as summarise_hub_scores
 from .inference.pymc_map import MapResult as MapResult
 from .inference.pymc_map import newton_map as newton_map
 from .loading import load as load

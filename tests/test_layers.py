@@ -6,7 +6,17 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "bayesens"
-FOUNDATIONS = {"_version", "errors", "atomic", "display", "threads", "storage", "loading"}
+FOUNDATIONS = {
+    "_version",
+    "errors",
+    "atomic",
+    "display",
+    "threads",
+    "storage",
+    "loading",
+    "overwriting",
+    "memory",
+}
 LAYERS = [
     *("inference", "forecasts", "tables", "surveillance", "flusight", "hub"),
     *("stacking", "components", "plots", "pipeline", "cli"),

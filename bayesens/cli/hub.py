@@ -121,7 +121,8 @@ def _whole_numbers(text: str) -> list[int]:
 
 def _score(arguments: argparse.Namespace) -> None:
     from bayesens.hub.hub import Hub
-    from bayesens.hub.scoring import score_hub, summarise_hub_scores
+    from bayesens.hub.score_table import score_hub
+    from bayesens.hub.summary import summarise_hub_scores
     from bayesens.tables.writing import write_table
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)

@@ -1,23 +1,15 @@
 """From a long table of model output to arrays: a block for each target and output type."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesens.forecasts.support import Support
-from bayesens.hub.columns import (
-    ID,
-    MODEL,
-    TYPE,
-    VALUE,
-    number_label,
-    numbers,
-    round_ids,
-    target_ids,
-    task_columns,
-)
+from bayesens.hub.columns import ID, TYPE, VALUE, number_label, numbers, relabel
 from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.tidying import Output, Tasks, distinct_tasks
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +36,14 @@ class Block:
 
     def keep(self, chosen: np.ndarray) -> "Block":
         """Keep some of the forecasts, and the ids that they use."""
-        values = self.values[chosen]
+        values = self.values if chosen.all() else self.values[chosen]
         used = ~np.isnan(values).all(axis=0)
         return replace(
             self,
             ids=tuple(np.array(self.ids, dtype=object)[used]),
             task=self.task[chosen],
             model=self.model[chosen],
-            values=values[:, used],
+            values=values if used.all() else values[:, used],
         )
 
     def by_task(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,86 +55,125 @@ class Block:
         return tasks, models, cube
 
 
-class Output:
-    """Tidy model output, with its tasks and models numbered."""
+class Forecasts(Tasks):
+    """Model output as arrays. Its blocks hold positions among its tasks and its models."""
 
-    def __init__(self, rows: pd.DataFrame, config: TasksConfig | None) -> None:
-        self.rows, self.config = rows, config
-        columns = task_columns(rows)
-        self.task = np.zeros(len(rows), dtype=int)
-        if columns:
-            self.task = rows.groupby(columns, observed=True).ngroup().to_numpy()
-        firsts = np.unique(self.task, return_index=True)[1]
-        self.tasks = rows[columns].iloc[firsts].reset_index(drop=True)
-        self.rounds = round_ids(self.tasks, config).to_numpy()
-        self.targets = target_ids(self.tasks, config).to_numpy()
-        self.model = rows[MODEL].cat.codes.to_numpy(dtype=int)
-        self.models = list(rows[MODEL].cat.categories)
+    def __init__(
+        self,
+        tasks: pd.DataFrame,
+        config: TasksConfig | None,
+        models: list[str],
+        blocks: list[Block],
+    ) -> None:
+        super().__init__(tasks, config)
+        self.models, self.blocks = models, blocks
 
-    def rules(self, output_type: str) -> tuple[np.ndarray, np.ndarray]:
-        """Give each task's rule as its number in the configuration, and whether it fits exactly.
+    def keep(self, chosen: np.ndarray) -> "Forecasts":
+        """Keep the forecasts that a mask of shape (task, model) marks. Positions stay the same."""
+        return self.with_blocks(
+            [block.keep(chosen[block.task, block.model]) for block in self.blocks]
+        )
 
-        Configurations change between seasons, so failing an exact fit it is the last rule for the
-        same target, and failing that -1.
-        """
-        found, exact = np.full(len(self.tasks), -1), np.zeros(len(self.tasks), dtype=bool)
-        for number, rule in enumerate(self.config.rules if self.config else ()):
-            if rule.output_type == output_type:
-                fits = np.isin(self.rounds, list(rule.round_ids))
-                for name in self.config.kinds if self.config else ():
-                    empty = pd.Series("", index=self.tasks.index)
-                    fits &= rule.permits(name, self.tasks.get(name, empty))
-                alike = np.isin(self.targets, [about["target_id"] for about in rule.targets])
-                found[~exact & (fits | alike)] = number
-                exact |= fits
-        return found, exact
+    def with_blocks(self, blocks: list[Block]) -> "Forecasts":
+        """Give other forecasts of the same tasks and models."""
+        other = copy(self)
+        other.blocks = [block for block in blocks if len(block.task)]
+        return other
 
-    def blocks(self, chosen: np.ndarray, support: Support | None = None) -> list[Block]:
-        """Arrange the chosen rows. ``support`` overrides what the configuration implies."""
-        blocks = []
-        targets, target_names = pd.factorize(self.targets, sort=True)
-        for output_type in self.rows[TYPE].cat.categories:
-            rows = np.flatnonzero(chosen & (self.rows[TYPE] == output_type).to_numpy())
-            numbers = self.rules(output_type)[0]
-            groups = ((numbers + 1) * len(target_names) + targets)[self.task[rows]]
-            for group in np.unique(groups):
-                part = rows[groups == group]
-                task = self.task[part[0]]
-                is_known = self.config and numbers[task] >= 0
-                rule = self.config.rules[numbers[task]] if self.config and is_known else None
-                target = self.targets[task]
-                implied = support or (rule.support(target) if rule else Support())
-                blocks.append(self._block(part, target, output_type, rule, implied))
-        return blocks
+    def present(self) -> np.ndarray:
+        """Mark the pairs that have any forecast, with shape (task, model)."""
+        marks = np.zeros((len(self.tasks), len(self.models)), dtype=bool)
+        for block in self.blocks:
+            marks[block.task, block.model] = True
+        return marks
 
-    def _block(
-        self, rows: np.ndarray, target: str, output_type: str, rule: Rule | None, support: Support
-    ) -> Block:
-        keys = self.task[rows] * len(self.models) + self.model[rows]
-        forecasts, forecast = np.unique(keys, return_inverse=True)
-        codes = self.rows[ID].cat.codes.to_numpy()[rows]
-        given = self.rows[VALUE].to_numpy()[rows]
-        if output_type == "sample":
-            order = np.lexsort((codes, forecast))
-            forecast, given = forecast[order], given[order]
-            column = np.arange(len(rows)) - np.searchsorted(forecast, forecast)
-            ids = [str(number) for number in range(column.max() + 1)]
-        else:
-            used, column = np.unique(codes, return_inverse=True)
-            names = list(self.rows[ID].cat.categories[used])
-            means = np.bincount(column, given) / np.bincount(column)
-            ids = _in_order(names, rule, means if output_type == "cdf" else None)
-            column = pd.Index(ids).get_indexer(names)[column]
-        values = np.full((len(forecasts), len(ids)), np.nan)
-        values[forecast, column] = given
-        task, model = np.divmod(forecasts, len(self.models))
-        return Block(target, output_type, rule, support, tuple(ids), task, model, values)
+
+def arrange(output: Output, chosen: np.ndarray, support: Support | None = None) -> list[Block]:
+    """Arrange the chosen rows. ``support`` overrides what the configuration implies."""
+    blocks = []
+    targets, target_names = pd.factorize(output.targets, sort=True)
+    for output_type in output.rows[TYPE].cat.categories:
+        rows = np.flatnonzero(chosen & (output.rows[TYPE] == output_type).to_numpy())
+        numbers = output.rules(output_type)[0]
+        groups = ((numbers + 1) * len(target_names) + targets)[output.task[rows]]
+        for group in np.flatnonzero(np.bincount(groups)):
+            part = rows[groups == group]
+            task = output.task[part[0]]
+            is_known = output.config and numbers[task] >= 0
+            rule = output.config.rules[numbers[task]] if output.config and is_known else None
+            target = output.targets[task]
+            implied = support or (rule.support(target) if rule else Support())
+            blocks.append(_block(output, part, target, output_type, rule, implied))
+    return blocks
+
+
+def join(parts: list[Forecasts]) -> Forecasts:
+    """Put together forecasts of which no two are of one model and task."""
+    if len(parts) == 1:
+        return parts[0]
+    table = pd.concat([part.tasks.astype(object) for part in parts], ignore_index=True)
+    place, tasks = distinct_tasks(
+        pd.DataFrame({name: relabel(column) for name, column in table.items()}, table.index)
+    )
+    models = sorted({name for part in parts for name in part.models})
+    alike: dict[tuple[str, str, Rule | None], list[Block]] = {}
+    for part, own in zip(
+        parts, np.split(place, np.cumsum([len(p.tasks) for p in parts])), strict=False
+    ):
+        columns = np.searchsorted(models, part.models)
+        for block in part.blocks:
+            moved = replace(block, task=own[block.task], model=columns[block.model])
+            alike.setdefault((block.output_type, block.target, block.rule), []).append(moved)
+    blocks = [_joined(alike[key]) for key in sorted(alike, key=lambda key: key[:2])]
+    return Forecasts(tasks, parts[0].config, models, blocks)
 
 
 def rule_ids(rule: Rule | None, *, required: bool = False) -> dict[str, str]:
     """Map the tidy spelling of a rule's output type ids to the configuration's own."""
     ids = () if rule is None else rule.required_ids if required else rule.ids
     return {number_label(name): name for name in ids}
+
+
+def _block(
+    output: Output,
+    rows: np.ndarray,
+    target: str,
+    output_type: str,
+    rule: Rule | None,
+    support: Support,
+) -> Block:
+    keys = output.task[rows] * len(output.models) + output.model[rows]
+    forecast, forecasts = pd.factorize(keys, sort=True)
+    codes = output.rows[ID].cat.codes.to_numpy()[rows]
+    given = output.rows[VALUE].to_numpy()[rows]
+    if output_type == "sample":
+        order = np.argsort(forecast * (int(codes.max()) + 1) + codes)
+        forecast, given = forecast[order], given[order]
+        sizes = np.bincount(forecast)
+        column = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        ids = [str(number) for number in range(sizes.max())]
+    else:
+        column, used = pd.factorize(codes, sort=True)
+        names = list(output.rows[ID].cat.categories[used])
+        means = np.bincount(column, given) / np.bincount(column) if output_type == "cdf" else None
+        ids = _in_order(names, rule, means)
+        column = pd.Index(ids).get_indexer(names)[column]
+    values = np.full((len(forecasts), len(ids)), np.nan)
+    values[forecast, column] = given
+    task, model = np.divmod(forecasts, len(output.models))
+    return Block(target, output_type, rule, support, tuple(ids), task, model, values)
+
+
+def _joined(blocks: list[Block]) -> Block:
+    first, names = blocks[0], sorted({name for block in blocks for name in block.ids})
+    table = pd.concat([pd.DataFrame(block.values, columns=block.ids) for block in blocks])[names]
+    ids = _in_order(
+        names, first.rule, table.mean().to_numpy() if first.output_type == "cdf" else None
+    )
+    task, model = (np.concatenate([getattr(b, name) for b in blocks]) for name in ("task", "model"))
+    order = np.lexsort((model, task))
+    values = table[ids].to_numpy()[order]
+    return replace(first, ids=tuple(ids), task=task[order], model=model[order], values=values)
 
 
 def _in_order(ids: list[str], rule: Rule | None, cdf: np.ndarray | None) -> list[str]:

@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, suggestion
-from bayesens.forecasts.covariates import with_index_as_columns
+from bayesens.errors import suggestion
 from bayesens.hub.config import ISO_DATE, ROUND_ID, TasksConfig, label
 
 MODEL, TYPE, ID, VALUE = "model_id", "output_type", "output_type_id", "value"
@@ -19,7 +18,7 @@ OUTPUT_COLUMNS = (TYPE, ID, VALUE)
 ROUND_COLUMNS = (ROUND_ID, "reference_date", "origin_date", "forecast_date")
 DATE_COLUMNS = ("target_end_date", "target_date")
 
-_MISSING = ("NA", "NaN", "nan", "<NA>", "NaT")
+MISSING = ("NA", "NaN", "nan", "<NA>", "NaT")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CODE = re.compile(r"0*(\d+)(\.0*)?")
 
@@ -29,31 +28,10 @@ def task_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame if name not in (MODEL, *OUTPUT_COLUMNS)]
 
 
-def tidy_output(output: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
-    """Give model output its one spelling. A value that is not a number becomes NaN."""
-    if not isinstance(output, pd.DataFrame):
-        raise BayesensError(
-            f"model output must be a DataFrame, not {type(output).__name__}; Hub.read_output "
-            "reads a hub's"
-        )
-    output = with_index_as_columns(output)
-    for name in (MODEL, *OUTPUT_COLUMNS):
-        if name not in output:
-            raise BayesensError(
-                f"the model output has no column {name!r}; {suggestion(name, output.columns)}"
-            )
-    if output.empty:
-        raise BayesensError("the model output has no rows")
-    tasks = [name for name in task_columns(output) if config is None or _is_task(name, config)]
-    tidy = {name: tidy_column(output[name], name, config) for name in (MODEL, *tasks, TYPE)}
-    tidy[ID] = _tidy_ids(output[ID], tidy[TYPE])
-    return pd.DataFrame({**tidy, VALUE: numbers(output[VALUE])})
-
-
 def tidy_column(values: pd.Series, name: str, config: TasksConfig | None) -> pd.Categorical:
     """Give one column its one spelling, in which the location 6 is the hub's 06."""
     known = config.labels(name) if config else set()
-    column = relabel(values, lambda text: "" if text in _MISSING and text not in known else text)
+    column = relabel(values, lambda text: "" if text in MISSING and text not in known else text)
     if name in (MODEL, TYPE):
         return column
     spelling = {code_key(text): text for text in sorted(known or column.categories, key=len)}
@@ -79,12 +57,18 @@ def number_label(text: str) -> str:
 
 def relabel(values: Iterable[object], respell: Callable[[str], str] = str) -> pd.Categorical:
     """Turn a column into categorical text, working once on each distinct value."""
-    codes, distinct = pd.factorize(values)
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        codes, distinct = _used_categories(pd.Categorical(values))
+    else:
+        codes, distinct = pd.factorize(values)
     if getattr(distinct, "dtype", None) == np.float32:
         distinct = np.asarray(distinct).astype(str).astype(float)
     texts = [respell(label(value)) for value in distinct] + [""] * bool((codes < 0).any())
     merged, categories = pd.factorize(np.array(texts, dtype=object), sort=True)
-    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object))
+    merged = merged.astype(np.min_scalar_type(-len(texts) - 1))
+    return pd.Categorical.from_codes(
+        merged.take(codes), pd.Index(categories, dtype=object), validate=False
+    )
 
 
 def numbers(values: pd.Series) -> np.ndarray:
@@ -126,7 +110,7 @@ def round_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
     rounds = pd.Series("", index=tasks.index, dtype=object)
     for name in config.round_columns if config else ROUND_COLUMNS:
         if name in tasks:
-            rounds = rounds.where(rounds != "", tasks[name].astype(object))
+            rounds = rounds.where(rounds.to_numpy() != "", tasks[name].astype(object))
     return rounds
 
 
@@ -134,7 +118,7 @@ def round_dates(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
     """Give each tidy row's date of forecast: its round's id, or else a customary column."""
     found = dates(round_ids(tasks, config))
     for name in ROUND_COLUMNS:
-        if name in tasks:
+        if name in tasks and found.hasnans:
             found = found.fillna(dates(tasks[name]))
     return found
 
@@ -176,19 +160,6 @@ def describe_task(task: pd.Series) -> str:
     return ", ".join(f"{name} {value}" for name, value in task.items() if value != "")
 
 
-def _is_task(name: str, config: TasksConfig) -> bool:
-    return name in config.kinds or name in config.round_columns
-
-
-def _tidy_ids(ids: pd.Series, types: pd.Categorical) -> pd.Categorical:
-    # The labels of draws are names, in which 0101 and 101 differ.
-    names = relabel(ids, lambda text: "" if text in _MISSING else text)
-    respelt = relabel(names, number_label)
-    both = names.categories.union(respelt.categories)
-    codes = [each.set_categories(both).codes for each in (names, respelt)]
-    return pd.Categorical.from_codes(np.where(types == "sample", *codes), both)
-
-
 def _kind_of(name: str, texts: pd.Series, config: TasksConfig | None) -> str:
     if name in (MODEL, TYPE, ID, "location") or (config and config.kinds.get(name) == "text"):
         return "text"
@@ -200,3 +171,12 @@ def _kind_of(name: str, texts: pd.Series, config: TasksConfig | None) -> str:
         is_whole = (numbers(texts) % 1 == 0) & (np.abs(numbers(texts)) < 2**31)
         return "integer" if is_whole.all() else "number"
     return "text"
+
+
+def _used_categories(values: pd.Categorical) -> tuple[np.ndarray, pd.Index]:
+    # The last place stands for missing values, whose code is -1.
+    is_used = np.zeros(len(values.categories) + 1, dtype=bool)
+    is_used[values.codes] = True
+    if is_used[:-1].all():
+        return values.codes, values.categories
+    return np.append(np.cumsum(is_used[:-1]) - 1, -1)[values.codes], values.categories[is_used[:-1]]

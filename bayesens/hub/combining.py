@@ -7,12 +7,11 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.covariates import Covariates, Weigher, check_fit
-from bayesens.hub.blocks import Block, Output, rule_ids
-from bayesens.hub.columns import tidy_output
-from bayesens.hub.covariates import arrange
-from bayesens.hub.hub import Hub, config_of
+from bayesens.hub.blocks import Forecasts, rule_ids
+from bayesens.hub.hub import Hub, checked, config_of
 from bayesens.hub.pool import Mixtures, Pool
 from bayesens.hub.submission_rules import misfit
+from bayesens.hub.tidying import tidy_output
 from bayesens.hub.weighing import Weights
 
 
@@ -96,12 +95,12 @@ def pool_hub(
 ) -> Pool:
     """Check and weigh model output once, for both the ensemble and its table of weights."""
     check_fit(fit, covariates)
-    numbered, blocks = arrange(tidy_output(output, config_of(hub)), hub, support)
+    numbered = checked(tidy_output(output, config_of(hub)), hub, support)
     if numbered.config is not None:
-        blocks = _accepted(numbered, blocks)
-    weights = Weights(fit, numbered, blocks, newcomers, covariates)
+        numbered = _accepted(numbered)
+    weights = Weights(fit, numbered, newcomers, covariates)
     mixtures, unpooled = [], set()
-    for block in blocks:
+    for block in numbered.blocks:
         is_member = weights.is_member[block.model]
         unpooled |= set(block.task.tolist())
         if is_member.any():
@@ -114,14 +113,14 @@ def pool_hub(
             f"left out {len(left)} tasks of {listing(dict.fromkeys(numbered.targets[left]))}, "
             "which only models outside the ensemble forecast"
         )
-    return Pool(numbered, blocks, mixtures)
+    return Pool(numbered, mixtures)
 
 
-def _accepted(output: Output, blocks: list[Block]) -> list[Block]:
+def _accepted(output: Forecasts) -> Forecasts:
     """Leave out the forecasts that the hub's configuration would refuse from the ensemble."""
     assert output.config is not None
     accepted, causes = [], []
-    for block in blocks:
+    for block in output.blocks:
         kind, given = block.output_type, ~np.isnan(block.values)
         fits = output.rules(kind)[1][block.task]
         keep = fits.copy()
@@ -149,4 +148,4 @@ def _accepted(output: Output, blocks: list[Block]) -> list[Block]:
         raise BayesensError(f"the hub would refuse all {causes[0]}")
     for cause in causes:
         warn(f"left out {cause}")
-    return accepted
+    return output.with_blocks(accepted)

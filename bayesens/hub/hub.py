@@ -1,27 +1,31 @@
 """A hubverse hub on disk."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.errors import BayesensError, listing, naming, warn
+from bayesens.forecasts.support import named_support
 from bayesens.forecasts.validation_report import ValidationReport
+from bayesens.hub.blocks import Forecasts
+from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed
 from bayesens.hub.columns import (
     numbers,
-    round_suggestion,
     target_ids,
     typed,
 )
-from bayesens.hub.config import TasksConfig, label, read_json
+from bayesens.hub.config import TasksConfig, read_json
 from bayesens.hub.folder import OutputFolder
+from bayesens.hub.screening import count_clipped, screen, warn_of_clipping
 from bayesens.hub.submitting import validate_file, validate_rows, write_round
 from bayesens.hub.target_data import read_target_data
+from bayesens.hub.tidying import Output
 from bayesens.tables.reading import Dialect
 
 DEFAULT_MODEL_ID = "bayesens-ensemble"
@@ -47,6 +51,7 @@ class Hub(Displayable):
             raise BayesensError(f"{path}: is not a hub, since it has no hub-config/tasks.json")
         self._config = TasksConfig(tasks or own_tasks)
         self._admin = self._optional_config("admin.json")
+        self._added: list[StrPath] = []
 
     @property
     def models(self) -> tuple[str, ...]:
@@ -71,7 +76,8 @@ class Hub(Displayable):
         Parameters
         ----------
         models, rounds, target, horizons : one or several, optional
-            What to read; by default, everything. A round is its id or its date.
+            What to read; by default, everything. A round is its id or its date, and
+            ``"FIRST:LAST"`` stands for the rounds from one to the other.
 
         Returns
         -------
@@ -79,27 +85,26 @@ class Hub(Displayable):
             ``model_id``, the task columns, ``output_type``, ``output_type_id`` (as text) and
             ``value``. Where rounds have names and no column gives them, ``round_id`` does.
         """
-        models, rounds = (
-            _chosen("model", models, self.models),
-            _chosen("round", rounds, self.rounds),
-        )
-        rows = self._folder.read(models, rounds)
-        keep = np.ones(len(rows), dtype=bool)
-        if target is not None:
-            targets = target_ids(rows, self._config)
-            known = {*self._config.target_keys, *targets.unique()}
-            keep &= targets.isin(_chosen("target", target, sorted(known))).to_numpy()
-        if horizons is not None:
-            if "horizon" not in rows:
-                raise BayesensError(f"{self._path}: its tasks have no horizon")
-            listed = list(horizons) if isinstance(horizons, Iterable) else [horizons]
-            steps = numbers(rows["horizon"])
-            keep &= np.isin(steps, listed)
-            if keep.any() and (absent := [step for step in listed if step not in steps[keep]]):
-                warn(f"{self._path}: no forecast of that choice has the horizon {listing(absent)}")
-        if not keep.any():
+        models, rounds = chosen("model", models, self.models), chosen_rounds(rounds, self.rounds)
+        rows, refusals = self._folder.read(self._folder.keys(models, rounds))
+        for refusal in refusals.values():
+            warn(refusal)
+        if rows is None:
+            raise BayesensError(
+                f"{self._folder.path}: has no usable file of those models and rounds"
+            )
+        choice = Choice.of(target, horizons)
+        if choice.targets is not None and not set(choice.targets) <= set(self._config.target_keys):
+            known = {*self._config.target_keys, *target_ids(rows, self._config).unique()}
+            chosen("target", choice.targets, sorted(known))
+        with naming(self._path):
+            rows = choice.apply(rows, self._config)
+        if rows.empty:
             raise BayesensError(f"{self._path}: has no forecasts of that choice")
-        return typed(rows[keep].reset_index(drop=True), self._config)
+        steps = numbers(rows["horizon"]) if choice.horizons else ()
+        if absent := [step for step in choice.horizons or () if step not in steps]:
+            warn(f"{self._path}: no forecast of that choice has the horizon {listing(absent)}")
+        return typed(rows, self._config)
 
     def read_truth(
         self,
@@ -182,10 +187,13 @@ class Hub(Displayable):
         formats = self._admin.get("file_format") or ["csv", "parquet"]
         return formats if isinstance(formats, list) else [formats]
 
+    @property
+    def _output_path(self) -> Path:
+        return self._path / str(self._admin.get("model_output_dir", "model-output"))
+
     @cached_property
     def _folder(self) -> OutputFolder:
-        name = str(self._admin.get("model_output_dir", "model-output"))
-        return OutputFolder(self._path / name, self._config)
+        return OutputFolder(self._output_path, self._config, self._added)
 
     def _optional_config(self, name: str) -> dict[str, Any]:
         path = self._path / "hub-config" / name
@@ -201,6 +209,15 @@ class Hub(Displayable):
         return Summary(str(self._admin.get("name", "Hub")), facts)
 
 
+def open_hub(hub: Hub | StrPath, added: StrPath | Iterable[StrPath] | None = None) -> Hub:
+    """Take a hub or its folder, and count the submissions in other folders among its models."""
+    opened = copy(hub) if isinstance(hub, Hub) else Hub(hub)
+    opened._added = [*opened._added, *listed(added or [])]
+    # A hub that was opened earlier may have gained files since.
+    vars(opened).pop("_folder", None)
+    return opened
+
+
 def config_of(hub: Hub | None) -> TasksConfig | None:
     """Give the configuration of the hub, if there is one."""
     if hub is not None and not isinstance(hub, Hub):
@@ -208,19 +225,17 @@ def config_of(hub: Hub | None) -> TasksConfig | None:
     return hub._config if hub else None
 
 
+def checked(rows: pd.DataFrame, hub: Hub | None, support: str | None) -> Forecasts:
+    """Arrange tidy model output, without the files that are malformed."""
+    output = Output(rows.reset_index(drop=True), config_of(hub))
+    forecasts = screen(
+        output, None if support is None else named_support(support), partial(file_name, hub)
+    )
+    warn_of_clipping(count_clipped(forecasts))
+    return forecasts
+
+
 def file_name(hub: Hub | None, model: str, round_id: str) -> str:
     """Name a model's file for a round in a message."""
     paths = hub._folder.files.get((model, round_id)) if hub else None
     return str(paths[0]) if paths else f"{model}'s forecasts" + f" for {round_id}" * bool(round_id)
-
-
-def _chosen(what: str, given: Any, known: Iterable[str]) -> tuple[str, ...]:
-    if given is None:
-        return tuple(known)
-    is_one = isinstance(given, str) or not isinstance(given, Iterable)
-    names = tuple(map(label, [given] if is_one else given))
-    for name in names:
-        if name not in known:
-            hint = (round_suggestion if what == "round" else suggestion)(name, known)
-            raise BayesensError(f"the hub has no {what} {name!r}; {hint}")
-    return names

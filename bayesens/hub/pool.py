@@ -9,9 +9,9 @@ from bayesens.errors import BayesensError, warn
 from bayesens.forecasts.pooling import pool_values
 from bayesens.forecasts.quantiles import pool_quantiles
 from bayesens.forecasts.samples import pool_samples, sample_quantiles
-from bayesens.hub.blocks import Block, Output, rule_ids
-from bayesens.hub.columns import DATE_COLUMNS, ID, MODEL, TYPE, VALUE, typed
-from bayesens.hub.covariates import DISTRIBUTIONS, bin_probabilities, rising_cdf
+from bayesens.hub.blocks import Block, Forecasts, rule_ids
+from bayesens.hub.columns import DATE_COLUMNS, ID, MODEL, TYPE, VALUE
+from bayesens.hub.distributions import DISTRIBUTIONS, bin_probabilities, rising_cdf
 
 _MEDIAN = np.array([0.5])
 _DRAW_LEVELS = np.arange(1, 100) / 100
@@ -32,8 +32,7 @@ class Mixtures:
 class Pool:
     """Model output that has been checked and weighed."""
 
-    output: Output
-    blocks: list[Block]
+    output: Forecasts
     mixtures: list[Mixtures]
 
     def forecasts(self, seed: int) -> pd.DataFrame:
@@ -71,7 +70,7 @@ class Pool:
         for each in self.mixtures:
             shares = np.zeros((len(self.output.tasks), len(self.output.models)))
             shares[np.ix_(each.tasks, each.models)] = each.shares
-            for block in self.blocks:
+            for block in self.output.blocks:
                 if block.output_type == each.block.output_type:
                     pooled = np.isin(block.task, each.tasks)
                     task, model = block.task[pooled], block.model[pooled]
@@ -83,7 +82,7 @@ class Pool:
 
     def _with_tasks(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
         rows = pd.concat(parts)
-        tasks = typed(self.output.tasks, self.output.config).reindex(rows.index)
+        tasks = self.output.typed.reindex(rows.index)
         return tasks.reset_index(drop=True).join(rows.reset_index(drop=True))
 
     def _samples(

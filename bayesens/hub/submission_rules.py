@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import listing
-from bayesens.hub.blocks import Block, Output, rule_ids
+from bayesens.hub.blocks import Block, arrange, rule_ids
 from bayesens.hub.columns import (
     DATE_COLUMNS,
     ID,
     TYPE,
-    date_offsets,
     describe_task,
 )
 from bayesens.hub.config import Rule, TasksConfig
 from bayesens.hub.screening import block_faults, row_faults
+from bayesens.hub.tidying import Output
 
 
 def content_problems(output: Output, config: TasksConfig, round_id: str) -> list[str]:
@@ -35,7 +35,7 @@ def content_problems(output: Output, config: TasksConfig, round_id: str) -> list
             causes.setdefault(cause, []).append(task)
         problems += [_at(output, cause, np.array(tasks)) for cause, tasks in causes.items()]
         usable &= ~unfit
-    for block in output.blocks(usable):
+    for block in arrange(output, usable):
         assert block.rule is not None
         problems += [_at(output, f.cause, f.task) for f in block_faults(block, strict=True)]
         checks = {why: bad.any(axis=1) for why, bad in _value_checks(block, block.rule)}
@@ -87,13 +87,13 @@ def oddities(output: Output) -> list[str]:
     """List what ``tasks.json`` allows but a hub's own checks are likely to refuse."""
     notes = []
     usable = np.ones(len(output.rows), dtype=bool)
-    for block in output.blocks(usable):
+    for block in arrange(output, usable):
         is_outcome = block.output_type in ("quantile", "sample")
         if is_outcome and block.rule and block.support.whole and not block.rule.limits.whole:
             broken = (block.values % 1 > 0).any(axis=1)
             if broken.any():
                 notes.append(_at(output, "a count is not a whole number", block.task[broken]))
-    offset = date_offsets(output.tasks, output.config)
+    offset = output.offsets
     # Where rounds and weeks end on the same weekday, horizon 0 is by custom the round's own week.
     shifted = np.flatnonzero((offset % 7 == 0) & (offset != 0))
     if shifted.size:
@@ -107,7 +107,7 @@ def oddities(output: Output) -> list[str]:
 def date_problems(output: Output, config: TasksConfig) -> list[str]:
     """List the tasks whose target date does not follow from the round and the horizon."""
     column = next((name for name in DATE_COLUMNS if name in output.tasks), None)
-    offset = date_offsets(output.tasks, config)
+    offset = output.offsets
     # Hubs differ in where horizon 0 falls, but within a target it cannot vary.
     usual = offset.groupby(output.targets).transform(lambda days: days.mode().min())
     wrong = np.flatnonzero(offset.notna() & (offset != usual))

@@ -10,7 +10,7 @@ from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.validation_report import ValidationReport
 from bayesens.hub import submission_rules
-from bayesens.hub.blocks import Output, rule_ids
+from bayesens.hub.blocks import rule_ids
 from bayesens.hub.columns import (
     ID,
     MODEL,
@@ -19,7 +19,6 @@ from bayesens.hub.columns import (
     relabel,
     round_ids,
     round_suggestion,
-    tidy_output,
 )
 from bayesens.hub.config import ROUND_ID, TasksConfig
 from bayesens.hub.files import (
@@ -30,6 +29,7 @@ from bayesens.hub.files import (
     read_file,
     write_file,
 )
+from bayesens.hub.tidying import Output, tidy_output
 
 
 def validate_rows(rows: pd.DataFrame, config: TasksConfig) -> ValidationReport:

@@ -9,8 +9,8 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.covariates import Covariates, Weigher, complete_covariates
 from bayesens.forecasts.pooling import share_weights
 from bayesens.forecasts.score_columns import UNCERTAINTY
-from bayesens.hub.blocks import Block, Output
-from bayesens.hub.covariates import describe_tasks, describing_blocks, uncertainty
+from bayesens.hub.blocks import Forecasts
+from bayesens.hub.distributions import describe_tasks, describing, uncertainty
 
 
 class Weights:
@@ -19,12 +19,11 @@ class Weights:
     def __init__(
         self,
         fit: Weigher | None,
-        output: Output,
-        blocks: list[Block],
+        output: Forecasts,
         newcomers: Iterable[str],
         covariates: Covariates,
     ) -> None:
-        known = fit.components if fit else ()
+        known, blocks = fit.components if fit else (), output.blocks
         named = [newcomers] if isinstance(newcomers, str) else list(newcomers)
         sound = {output.models[model] for block in blocks for model in np.unique(block.model)}
         if trained := [name for name in named if name in known]:
@@ -48,7 +47,7 @@ class Weights:
         self._fitted = np.ones((len(output.tasks), len(output.models)))
         wanted = np.unique(np.concatenate([b.task[self._is_known[b.model]] for b in blocks]))
         if fit and wanted.size:
-            determined = _covariates(fit, output, blocks).iloc[wanted]
+            determined = _covariates(fit, output).iloc[wanted]
             table = complete_covariates(fit, determined, covariates)
             fitted = _fitted_or_equal(fit, table, output.targets[wanted])
             self._fitted[wanted] = fitted.reindex(columns=output.models, fill_value=0.0)
@@ -66,12 +65,12 @@ class Weights:
         return shares / shares.sum(axis=1, keepdims=True)
 
 
-def _covariates(fit: Weigher, output: Output, blocks: list[Block]) -> pd.DataFrame:
-    table = describe_tasks(output, blocks)
+def _covariates(fit: Weigher, output: Forecasts) -> pd.DataFrame:
+    table = describe_tasks(output)
     names = [name for name in fit.covariates if name.endswith(UNCERTAINTY)]
     if names:
         spreads = np.full((len(output.tasks), len(output.models)), np.nan)
-        for block in describing_blocks(output, blocks):
+        for block in describing(output).blocks:
             spreads[block.task, block.model] = uncertainty(block)
         found = pd.DataFrame(spreads, columns=[model + UNCERTAINTY for model in output.models])
         models = {*output.models, *fit.components}

@@ -1,19 +1,12 @@
-"""The covariates that a hub's forecasts determine, alike for scoring and for combining."""
-
-from functools import partial
+"""What a block's forecasts say as distributions, and which of them stands for each task."""
 
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError
-from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.samples import sample_quantiles
 from bayesens.forecasts.scoring import bins_to_90
-from bayesens.forecasts.support import named_support
-from bayesens.hub.blocks import Block, Output
-from bayesens.hub.columns import TYPE, round_dates, typed
-from bayesens.hub.hub import Hub, config_of, file_name
-from bayesens.hub.screening import sound_blocks
+from bayesens.hub.blocks import Block, Forecasts
+from bayesens.hub.columns import TYPE
 
 # The output types that describe a whole distribution, most preferred first.
 DISTRIBUTIONS = ("quantile", "pmf", "cdf", "sample")
@@ -21,53 +14,37 @@ DISTRIBUTIONS = ("quantile", "pmf", "cdf", "sample")
 _CENTRAL_90 = np.array([0.05, 0.95])
 
 
-def arrange(rows: pd.DataFrame, hub: Hub | None, support: str | None) -> tuple[Output, list[Block]]:
-    """Number tidy model output, and arrange the forecasts of its sound files."""
-    output = Output(rows.reset_index(drop=True), config_of(hub))
-    if "" in output.models:
-        count = (output.model == output.models.index("")).sum()
-        raise BayesensError(f"{count} rows of the model output have no model_id")
-    override = None if support is None else named_support(support)
-    return output, sound_blocks(output, override, partial(file_name, hub))
-
-
-def task_types(output: Output, blocks: list[Block]) -> np.ndarray:
+def task_types(forecasts: Forecasts) -> np.ndarray:
     """Choose the one output type that stands for each task: the most preferred that it has."""
-    types = np.full(len(output.tasks), "", dtype=object)
+    types = np.full(len(forecasts.tasks), "", dtype=object)
     for output_type in reversed((*DISTRIBUTIONS, "mean", "median")):
-        for block in blocks:
+        for block in forecasts.blocks:
             if block.output_type == output_type:
                 types[block.task] = output_type
     return types
 
 
-def describing_blocks(output: Output, blocks: list[Block]) -> list[Block]:
+def describing(forecasts: Forecasts) -> Forecasts:
     """Keep one distribution of each model and task, all comparable within the task.
 
     Draws stand in for a model's missing quantiles, since both are scored at the outcome itself.
     """
-    types = task_types(output, blocks)
-    taken = np.zeros((len(output.tasks), len(output.models)), dtype=bool)
+    types = task_types(forecasts)
+    taken = np.zeros((len(forecasts.tasks), len(forecasts.models)), dtype=bool)
     chosen = []
     for output_type in DISTRIBUTIONS:
-        alike = [output_type, *["quantile"] * (output_type == "sample")]
-        for block in blocks:
+        is_alike = np.isin(types, [output_type, *["quantile"] * (output_type == "sample")])
+        for block in forecasts.blocks:
             if block.output_type == output_type:
-                keep = np.isin(types[block.task], alike) & ~taken[block.task, block.model]
+                keep = is_alike[block.task] & ~taken[block.task, block.model]
                 taken[block.task[keep], block.model[keep]] = True
-                chosen += [block.keep(keep)] if keep.any() else []
-    return chosen
+                chosen.append(block.keep(keep))
+    return forecasts.with_blocks(chosen)
 
 
-def describe_tasks(output: Output, blocks: list[Block]) -> pd.DataFrame:
+def describe_tasks(forecasts: Forecasts) -> pd.DataFrame:
     """Give each task's columns, output type, and the season and season week of its round."""
-    cases = typed(output.tasks, output.config).reindex(output.tasks.index)
-    cases[TYPE] = task_types(output, blocks)
-    made = round_dates(output.tasks, output.config).dropna()
-    if len(made):
-        weeks = MMWR.describe(MMWR.week_of(made)).set_axis(made.index)
-        cases = cases.join(weeks[[name for name in ("season", "season_week") if name not in cases]])
-    return cases
+    return forecasts.typed.assign(**{TYPE: task_types(forecasts)}).join(forecasts.calendar())
 
 
 def bin_probabilities(block: Block) -> np.ndarray:
@@ -105,6 +82,8 @@ def uncertainty(block: Block) -> np.ndarray:
 def by_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Split quantile forecasts by the levels that they give: their rows, levels and values."""
     given = ~np.isnan(block.values)
+    if given.all():
+        return [(np.arange(len(given)), block.numeric_ids, block.values)]
     groups = np.unique(np.packbits(given, axis=1), axis=0, return_inverse=True)[1].ravel()
     parts = []
     for group in range(groups.max() + 1):
