@@ -2,13 +2,13 @@
 
 import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, suggestion
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,19 +62,43 @@ def group_values(idata: Any, group: str) -> dict[str, np.ndarray]:
     return {str(name): array.to_numpy() for name, array in idata[group].data_vars.items()}
 
 
-def pointwise_loo(result: Any, var_name: str | None) -> "xr.DataArray":
-    """Take the pointwise values from a LOO result, computing it first from an ArviZ container."""
+def groups_of(result: Any) -> dict[str, "xr.Dataset"]:
+    """Take the datasets of either container, by name. Anything else has none."""
+    import xarray as xr
+
+    if isinstance(result, xr.DataTree):
+        return {name: child.to_dataset() for name, child in result.children.items()}
+    if any(kind.__name__ == "InferenceData" for kind in type(result).__mro__):
+        return {name: result[name] for name in result.groups()}
+    return {}
+
+
+def pointwise_loo(result: Any, names: Sequence[str] | None) -> dict[str, "xr.DataArray"]:
+    """Give the pointwise LOO values of some observed variables, by default of all."""
     import arviz as az
 
-    if not hasattr(result, "good_k"):
-        if not hasattr(result, "log_likelihood"):
-            raise BayesensError(
-                "it has no log_likelihood group; call pm.compute_log_likelihood on it first"
-            )
+    if hasattr(result, "good_k"):
+        if names and len(names) > 1:
+            raise BayesensError("a LOO result is of one variable; give the model's draws instead")
+        return {names[0] if names else "": _loo_values(result)}
+    groups = groups_of(result)
+    observed = groups.get("log_likelihood")
+    if not observed:
+        raise BayesensError(
+            "it has no log_likelihood group; call pm.compute_log_likelihood on it first"
+        )
+    result, values = inference_data(groups), {}
+    for name in names or map(str, observed.data_vars):
+        if name not in observed.data_vars:
+            raise BayesensError(f"it has no observed {name!r}: {suggestion(name, observed)}")
         try:
-            result = az.loo(result, pointwise=True, var_name=var_name)
+            values[name] = _loo_values(az.loo(result, pointwise=True, var_name=name))
         except (TypeError, KeyError) as error:
             raise BayesensError(f"ArviZ could not compute LOO: {error}") from error
+    return values
+
+
+def _loo_values(result: Any) -> "xr.DataArray":
     for name in ("elpd_i", "loo_i"):
         values = getattr(result, name, None)
         if values is not None:

@@ -53,3 +53,72 @@ def test_mismatches_are_explained():
         be.scores_from_loo({"a": model}, pd.DataFrame({"x": [1]}))
     with pytest.raises(be.BayesensError, match="model 'a': it has no log_likelihood"):
         be.scores_from_loo({"a": inference_data({"posterior": xr.Dataset({"x": 1})})})
+
+
+def labelled(variables, **labels):
+    """Make draws whose LOO scores are the values given."""
+    noise, sample = np.random.default_rng(0).normal(size=(2, 300)), ("chain", "draw")
+    base = xr.DataArray(noise, {"chain": [0, 1], "draw": np.arange(300)}, sample)
+    pointwise = {
+        name: 1e-4 * base + xr.DataArray(values, dims=dims)
+        for name, (dims, values) in variables.items()
+    }
+    groups = {"posterior": xr.Dataset({"m": base}), "log_likelihood": xr.Dataset(pointwise, labels)}
+    return inference_data(groups)
+
+
+IDS = np.array([7, 3, 9, 1])
+DAYS = pd.to_datetime(IDS, unit="D")
+
+
+@pytest.mark.parametrize(
+    ("labels", "covariates"),
+    [
+        (IDS, pd.DataFrame({"x": IDS}, IDS).sort_index()),
+        (IDS, pd.DataFrame({"x": IDS, "case": IDS}).sort_values("x", ignore_index=True)),
+        (IDS.astype(str), pd.DataFrame({"x": IDS}, IDS).sort_index()),
+        (DAYS, pd.DataFrame({"x": IDS}, DAYS.astype(str)).sort_index()),
+        ([2, 1, 3, 0], pd.DataFrame({"x": np.sort(IDS)})),
+        (IDS, pd.DataFrame({"x": IDS})),
+    ],
+)
+def test_covariates_find_their_observations(labels, covariates):
+    model = labelled({"y": ("case", -IDS)}, case=labels)
+    table = be.scores_from_loo({"a": model}, covariates)
+    assert table.index.equals(covariates.index)
+    np.testing.assert_allclose(table["a"], -table["x"], atol=1e-3)
+
+
+def test_observations_in_two_dimensions_are_found_by_their_columns():
+    model = labelled({"y": (("site", "day"), -IDS.reshape(2, 2))}, site=["n", "s"], day=[5, 6])
+    frame = pd.DataFrame({"day": [5, 6, 5, 6], "site": list("nnss"), "x": IDS}).sort_values("x")
+    for covariates in (frame, frame.set_index(["day", "site"])):
+        table = be.scores_from_loo({"a": model}, covariates)
+        np.testing.assert_allclose(table["a"], -table["x"], atol=1e-3)
+
+
+def test_labels_that_leave_doubt_are_matched_by_position():
+    shuffled = pd.DataFrame({"x": IDS}, [2, 0, 3, 1])
+    unnamed = be.scores_from_loo({"a": labelled({"y": ("y_dim_0", -IDS)})}, shuffled)
+    np.testing.assert_allclose(unnamed["a"], -IDS, atol=1e-3)
+    for labels, cause in ((np.arange(4), "only counts from 0"), (IDS, "only some labels")):
+        with pytest.warns(be.BayesensWarning, match=cause):
+            table = be.scores_from_loo({"a": labelled({"y": ("i", -IDS)}, i=labels)}, shuffled)
+        np.testing.assert_allclose(table["a"], -IDS, atol=1e-3)
+
+
+def test_several_variables_follow_one_another():
+    model = labelled({"y": ("case", -IDS), "z": ("case", -2 * IDS), "w": ("site", [-5, -6])})
+    models, frame = {"a": model, "b": model}, pd.DataFrame({"x": IDS})
+    shared = be.scores_from_loo(models, frame, var_name=["z", "y"])
+    np.testing.assert_allclose(shared["b"], [*(-2 * IDS), *-IDS], atol=1e-3)
+    assert list(be.SplineStack("a + b ~ 1", by="variable").fit(shared).diagnostics.index) == [*"yz"]
+    own = {"y": frame, "w": pd.DataFrame({"x": [5, 6]})}
+    for covariates in (own, pd.concat(own.values(), ignore_index=True)):
+        table = be.scores_from_loo(models, covariates, var_name=["y", "w"])
+        np.testing.assert_allclose(table["a"], -table["x"], atol=1e-3)
+    assert be.scores_from_loo(models).shape == (10, 2)
+    with pytest.raises(be.BayesensError, match="'b' observes 'y', but the first model 'y', 'z'"):
+        be.scores_from_loo({"a": model, "b": labelled({"y": ("case", -IDS)})})
+    with pytest.raises(be.BayesensError, match="model 'a': it has no observed 'v'"):
+        be.scores_from_loo(models, var_name="v")
