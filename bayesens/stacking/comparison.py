@@ -25,11 +25,14 @@ class CrossValidation(Displayable):
         Each row's fold.
     floor : float or None
         The floor that the tables apply.
+    design : str
+        How the folds were made and trained for, in words.
     """
 
     pointwise: pd.DataFrame
     fold: pd.Series
     floor: float | None
+    design: str = ""
 
     @property
     def by_fold(self) -> pd.DataFrame:
@@ -108,7 +111,7 @@ class CrossValidation(Displayable):
 
     def _summary(self) -> Summary:
         facts = {
-            "folds": f"{self.fold.nunique()} by {self.fold.name}",
+            "folds": f"{self.fold.nunique()} {self.design or f'by {self.fold.name}'}",
             "floor": "none" if self.floor is None else f"{self.floor:g}",
             "difference": f"from {CONSTANT} weights, with its standard error across folds",
         }

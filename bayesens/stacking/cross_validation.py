@@ -20,8 +20,8 @@ from bayesens.errors import (
 )
 from bayesens.stacking import columns
 from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
+from bayesens.stacking.holdout import default_folds, split_rows
 from bayesens.stacking.likelihood import mixture_log_score
-from bayesens.stacking.selection import Folds, check_folds, make_folds
 from bayesens.stacking.spline.stack import SplineStack
 from bayesens.stacking.stack import Stack
 from bayesens.stacking.table import score_matrix, usable_rows
@@ -34,7 +34,7 @@ _SECONDS_WORTH_WORKERS = 4.0
 def cross_validate(
     stacks: Mapping[str, Stack] | Sequence[Stack] | Stack,
     scores: pd.DataFrame,
-    folds: str | int = "season",
+    folds: str | int | None = None,
     *,
     holdout: str = "loso",
     floor: float | None = -10.0,
@@ -54,11 +54,13 @@ def cross_validate(
         What to compare. Stacks without names go by their formulas.
     scores : DataFrame
         The score table.
-    folds : str or int
-        The column whose values are held out in turn, or a number of random folds. Random folds
-        flatter flexible weights when rows are dependent.
+    folds : str or int, optional
+        The column whose values are held out in turn, or a number of random folds. By default the
+        seasons, or ten random folds in a table without them. Random folds flatter flexible
+        weights when rows are dependent.
     holdout : {"loso", "prospective"}
-        Train on all other folds, or only on those that sort earlier; the first is then not scored.
+        Train on all other folds, or only on the rows of earlier folds whose outcomes were known at
+        the fold's first forecast. A fold with no such rows is not scored.
     floor : float or None
         The lowest score that a row counts for in the tables. -10 is FluSight's rule.
     seed : int
@@ -72,13 +74,28 @@ def cross_validate(
     Returns
     -------
     CrossValidation
+
+    Notes
+    -----
+    A forecast is dated by ``reference_date``, ``origin_date`` or ``forecast_date``, by ``season``
+    and ``season_week``, by ``year`` and ``epiweek``, or by folds that are dates. Its outcome is
+    known after its ``target_end_date``, its ``horizon`` in weeks, or the lead in a target such as
+    ``2 wk ahead``; that of a seasonal target, after its season. Prospective folds follow an ordered
+    Categorical, or else these dates, or else the numbers in their labels.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=4, locations=2, seed=1)
+    >>> result = be.cross_validate({"line": be.SplineStack("a + b + c ~ season_week")}, scores)
+    >>> result.table.index[0]
+    'line'
     """
     require_choice("holdout", holdout, ("loso", "prospective"))
-    check_folds(folds)
-    if holdout == "prospective" and not isinstance(folds, str):
-        raise BayesensError("prospective folds need an order, so folds must name a column")
+    whole_number("seed", seed, 0)
     if workers is not None:
         whole_number("workers", workers, 1)
+    frame = columns.as_frame(scores, "scores")
     named = _named(stacks)
     components = tuple(dict.fromkeys(name for s in named.values() for name in s.components))
     for name in set(named) & {EQUAL, *components}:
@@ -87,11 +104,15 @@ def cross_validate(
     baseline = " + ".join(map(quote, components)) + " ~ 1"
     named.setdefault(CONSTANT, SplineStack(baseline, by=first.by, season=first.season))
 
-    frame = columns.as_frame(scores, "scores")
     usable_rows(frame, components)
-    made = make_folds(frame, folds, seed)
-    tasks = list(_tasks(named, frame, made, holdout))
     matrix = score_matrix(frame, components)
+    folds = default_folds(frame, first, holdout) if folds is None else folds
+    made, splits, design = split_rows(frame, folds, holdout, seed, np.isfinite(matrix).any(axis=1))
+    tasks = [
+        _Task(name, stack, made.labels[number], frame, *split)
+        for number, split in splits.items()
+        for name, stack in named.items()
+    ]
     pointwise = {name: np.full(len(frame), np.nan) for name in named}
     notes: dict[tuple[str, type[Warning]], list[str]] = {}
     bar = tqdm(_run(tasks, workers), "cross-validating", len(tasks), delay=1, disable=not progress)
@@ -109,8 +130,9 @@ def cross_validate(
         frame.index,
         name=folds if isinstance(folds, str) else "fold",
     )
-    scored = made.codes >= (holdout == "prospective")
-    result = CrossValidation(table[scored], fold[scored].cat.remove_unused_categories(), floor)
+    scored = np.isin(made.codes, list(splits))
+    fold = fold[scored].cat.remove_unused_categories()
+    result = CrossValidation(table[scored], fold, floor, design)
     if floor is not None and (result.pointwise[EQUAL] < floor).mean() > 0.25:
         warn(f"many scores lie below the floor of {floor:g}, which hides differences; remove it")
     return result
@@ -157,16 +179,6 @@ class _Task:
         if not seen.all():
             warn("a group with no training rows got equal weights")
         return scores
-
-
-def _tasks(
-    stacks: dict[str, Stack], frame: pd.DataFrame, folds: Folds, holdout: str
-) -> Iterator[_Task]:
-    for number, (training, held_out) in enumerate(folds):
-        if holdout == "prospective":
-            training = np.flatnonzero(folds.codes < number)
-        for name, stack in stacks.items() if len(training) else ():
-            yield _Task(name, stack, folds.labels[number], frame, training, held_out)
 
 
 def _run(tasks: list[_Task], workers: int | None) -> Iterator[_Outcome]:

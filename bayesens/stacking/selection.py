@@ -12,7 +12,7 @@ from bayesens.stacking.evidence import Evidence
 from bayesens.storage import Saveable
 
 RULES = ("average", "best")
-_RANDOM_FOLDS = 10
+RANDOM_FOLDS = 10
 _SIGNIFICANCE = 0.05
 
 
@@ -28,6 +28,10 @@ class Folds:
         for number in range(len(self.labels)):
             yield np.flatnonzero(self.codes != number), np.flatnonzero(self.codes == number)
 
+    def in_order(self, numbers: np.ndarray) -> "Folds":
+        """Renumber the folds, given their present numbers in the order wanted."""
+        return Folds(np.argsort(numbers)[self.codes], tuple(self.labels[n] for n in numbers))
+
 
 def check_folds(folds: object) -> None:
     """Refuse anything but a column's name or a number of random folds."""
@@ -38,13 +42,18 @@ def check_folds(folds: object) -> None:
 def make_folds(frame: pd.DataFrame, folds: str | int, seed: int) -> Folds:
     """Take folds from a column, or deal the rows at random into that many."""
     if isinstance(folds, str):
-        codes, levels = columns.levels_of(frame, [folds], "the folds")
+        role = "the folds; a number such as folds=10 deals the rows at random"
+        codes, levels = columns.levels_of(frame, [folds], role)
         made = Folds(codes, tuple(name for (name,) in levels))
     else:
-        codes = np.random.default_rng(seed).permutation(len(frame)) % folds
-        made = Folds(codes, tuple(str(number + 1) for number in range(min(folds, len(frame)))))
+        count = min(folds, len(frame))
+        codes = np.random.default_rng(seed).permutation(len(frame)) % count
+        made = Folds(codes, tuple(str(number + 1) for number in range(count)))
     if len(made.labels) < 2:
-        raise BayesensError(f"cross-validation needs two folds or more, but {folds!r} gives one")
+        raise BayesensError(
+            f"cross-validation needs two folds or more, but {folds!r} gives one; name another "
+            "column, such as the forecasts' date, or give a number of random folds, as in folds=10"
+        )
     return made
 
 
@@ -54,7 +63,7 @@ def inner_folds(
     """Take the folds asked for; by default the units of evidence, or else random folds."""
     if folds is None and evidence.units is not None and len(evidence.labels) > 1:
         return Folds(evidence.units, evidence.labels)
-    return make_folds(frame, _RANDOM_FOLDS if folds is None else folds, seed)
+    return make_folds(frame, RANDOM_FOLDS if folds is None else folds, seed)
 
 
 @dataclass(frozen=True, eq=False)
