@@ -93,16 +93,25 @@ class Selection(Saveable, kind="stacking.selection"):
         return int(np.argmax(self.scores.mean(axis=1)))
 
     @property
+    def errors(self) -> np.ndarray:
+        """The standard error of each candidate's paired difference from the best."""
+        behind = self.scores[self.best] - self.scores
+        return behind.std(axis=1, ddof=1) / np.sqrt(len(self.folds))
+
+    @property
+    def margins(self) -> np.ndarray:
+        """How far each candidate may trail the best before a paired t-test tells them apart."""
+        from scipy.special import stdtrit
+
+        return stdtrit(len(self.folds) - 1, 1 - _SIGNIFICANCE / 2) * self.errors
+
+    @property
     def chosen(self) -> np.ndarray:
         """The candidates whose weights are averaged."""
         if self.rule == "best":
             return np.array([self.best])
-        from scipy.special import stdtrit
-
-        behind = self.scores[self.best] - self.scores
-        error = behind.std(axis=1, ddof=1) / np.sqrt(len(self.folds))
-        critical = stdtrit(len(self.folds) - 1, 1 - _SIGNIFICANCE / 2)
-        return np.flatnonzero(behind.mean(axis=1) <= critical * error + 1e-12)
+        behind = (self.scores[self.best] - self.scores).mean(axis=1)
+        return np.flatnonzero(behind <= self.margins + 1e-12)
 
     def table(self) -> pd.DataFrame:
         """List the score of every candidate in every fold."""
