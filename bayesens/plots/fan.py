@@ -43,6 +43,16 @@ def plot_fan(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import numpy as np, pandas as pd
+    >>> weeks = pd.date_range("2015-08-08", periods=180, freq="7D")
+    >>> season = np.cos(np.arange(180) / 8.3 - 3)
+    >>> series = pd.Series(np.random.default_rng(1).lognormal(season, 0.1), weeks)
+    >>> forecast = be.Climatology().fit(series[:170]).forecast(series[:170])
+    >>> ax = be.plot_fan(forecast, observed=series, horizon=6)
     """
     if not isinstance(forecast, ComponentForecast):
         raise BayesensError(

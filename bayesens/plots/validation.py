@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bayesens.errors import BayesensError, suggestion
-from bayesens.plots.style import COLOURS, line_style, literal, prepare_axes
-from bayesens.plots.weights import matching_groups
+from bayesens.plots.groups import matching_panels
+from bayesens.plots.style import COLOURS, add_legend, line_style, literal, prepare_axes
 from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
 from bayesens.stacking.fit import StackFit
 
@@ -24,7 +25,9 @@ def plot_selection(
 ) -> Axes:
     """Draw the cross-validated score against a setting, such as a spline's ``df``.
 
-    Error bars are one standard error across folds. Candidates that the fit uses are filled.
+    Selection compares each candidate with the best fold by fold, so the bars are of that paired
+    difference: thick for one standard error, and thin for the 95% interval. A fit that averages
+    uses the candidates whose interval reaches the best score, and those are filled.
 
     Parameters
     ----------
@@ -41,9 +44,17 @@ def plot_selection(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=5, locations=2, seed=1)
+    >>> fit = be.SplineStack("a + b + c ~ s(season_week, df=[2, 4, 8])").fit(scores)
+    >>> be.plot_selection(fit).get_xlabel()
+    's(season_week) df'
     """
-    ((title, part, _),) = matching_groups(fit, [], at or {}, most=1)
-    selection = part.selection
+    (panel,) = matching_panels(fit, at or {}, most=1)
+    selection = panel.part.selection
     if selection is None:
         raise BayesensError("this fit chose no settings; give it a grid, as in s(x, df=[2, 5, 10])")
     settings = selection.settings
@@ -53,20 +64,30 @@ def plot_selection(
     shown = np.ones(len(selection.scores), dtype=bool)
     for name in settings.keys() - {setting}:
         shown &= settings[name] == settings[name][selection.best]
-    x, scores = settings[setting][shown], selection.scores[shown]
-    mean, error = scores.mean(axis=1), scores.std(axis=1, ddof=1) / np.sqrt(scores.shape[1])
-    used = np.isin(np.flatnonzero(shown), selection.chosen)
+    x, mean = settings[setting][shown], selection.scores[shown].mean(axis=1)
+    margin, used = selection.margins[shown], np.isin(np.flatnonzero(shown), selection.chosen)
 
-    ax = prepare_axes(ax)
-    ax.errorbar(x, mean, error, color=COLOURS[0], marker="o", markerfacecolor="white", capsize=3)
-    ax.plot(x[used], mean[used], "o", color=COLOURS[0], zorder=3, label="used by the fit")
-    ax.plot(
-        x[mean.argmax()], mean.max(), "*", color=COLOURS[1], markersize=14, zorder=4, label="best"
-    )
+    ax, blue = prepare_axes(ax, (7.2, 3.8)), COLOURS[0]
+    ax.errorbar(x, mean, selection.errors[shown], color=blue, linewidth=1, elinewidth=3)
+    ax.vlines(x, mean - margin, mean + margin, color=blue, linewidth=0.8)
+    best = ax.axhline(mean.max(), color=COLOURS[1], linestyle="--", linewidth=1, zorder=1)
+    keys = [(best, "best score")]
+    for which, fill, label in ((used, blue, "used by the fit"), (~used, "white", "not used")):
+        if which.any():
+            (dots,) = ax.plot(x[which], mean[which], "o", color=blue, mfc=fill, ms=8, zorder=3)
+            keys.append((dots, label))
+    for width, label in ((3, "1 standard error"), (0.8, "95% interval")):
+        keys.append((Line2D([], [], color=blue, ls="", marker="|", ms=12, mew=width), label))
+    notes = [f"bars are of the paired difference from the best, over {len(selection.folds)} folds"]
+    notes += [
+        f"{name} held at its best, {values[selection.best]:g}"
+        for name, values in settings.items()
+        if name != setting
+    ]
     if x.min() > 0 and x.max() > 30 * x.min():
         ax.set_xscale("log")
-    ax.set(xlabel=literal(setting), ylabel="held-out mean log score", title=literal(title))
-    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    ax.set(xlabel=literal(setting), ylabel="held-out mean log score", title=literal(panel.title))
+    add_legend([ax], keys, notes)
     return ax
 
 
@@ -93,6 +114,14 @@ def plot_differences(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=4, locations=2, seed=1)
+    >>> result = be.cross_validate(be.SplineStack("a + b + c ~ season_week"), scores)
+    >>> be.plot_differences(result).get_ylabel()
+    'gain in log score on constant'
     """
     differences = result.differences(reference)
     known = list(differences.columns)

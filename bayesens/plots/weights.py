@@ -1,22 +1,39 @@
 """Pictures of a fit's weights."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from bayesens.errors import BayesensError, suggestion, whole_number
-from bayesens.plots.style import line_style, literal, panels, prepare_axes
-from bayesens.stacking.columns import level_name, match_levels
-from bayesens.stacking.fit import Part, StackFit
+from bayesens.plots.groups import (
+    Panel,
+    held_values,
+    matching_panels,
+    pooled_levels,
+    require_covariates,
+)
+from bayesens.plots.marks import Weights, draw_bars, draw_curves, draw_levels
+from bayesens.plots.style import (
+    COLOURS,
+    FAINT,
+    add_legend,
+    band_style,
+    literal,
+    prepare_axes,
+    shorten,
+    small_panels,
+)
+from bayesens.stacking.fit import StackFit
 from bayesens.stacking.spline.fit import SplineFit
 
 _MOST_PANELS = 24
-_POINTS = 200
+_LEADERS = 6
 
 
 def plot_weights(
@@ -26,51 +43,86 @@ def plot_weights(
     at: Mapping[str, Any] | None = None,
     prob: float | None = 0.9,
     draws: int = 0,
+    components: Sequence[str] | None = None,
     ax: Axes | None = None,
 ) -> Any:
-    """Draw each component's weight against a covariate.
+    """Draw each component's weight against a covariate, or at each level of a pooled factor.
 
-    Where a grid of settings was cross-validated, the candidates' curves lie faint behind.
+    The legend says what the bands are and where the other covariates are held. Where a grid of
+    settings was cross-validated, the candidates' curves lie dotted behind.
 
     Parameters
     ----------
     fit : StackFit
         Any fit, or a sample of the prior.
     x : str, optional
-        The covariate; by default the formula's first. Constant weights are drawn as bars.
+        A covariate or a pooled factor; by default the formula's first covariate. Without one,
+        the weights are drawn as bars.
     at : dict, optional
         Values of the other columns, such as ``{"target": "Season onset"}``. Covariates default
         to their medians, and pooled groupings to the shared curve. Each ``by`` group that fits
         the values gets a panel.
     prob : float or None
-        The probability in the bands of a spline fit; None leaves them out.
+        The probability in the pointwise intervals of a spline fit; None leaves them out.
     draws : int
-        How many single draws to add as thin lines.
+        How many single draws to add to the curves, as dotted lines.
+    components : list of str, optional
+        Up to eight components to draw in colour, with the rest in grey. By default all of them,
+        or of more than eight, the six whose weights rise highest.
     ax : Axes, optional
         Where to draw a single group.
 
     Returns
     -------
     Axes, or an array of them if there are several panels.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=4, locations=3, seed=1)
+    >>> fit = be.SplineStack("a + b + c ~ s(season_week) + (1 | location)").fit(scores)
+    >>> curves = be.plot_weights(fit)
+    >>> dots = be.plot_weights(fit, "location", at={"season_week": 20})
+    >>> [label.get_text() for label in dots.get_xticklabels()]
+    ['Region 1', 'Region 2', 'Region 3']
     """
-    whole_number("draws", draws, 0)
-    numeric = fit.stack._parsed.numeric_columns
+    at = at or {}
+    panels = matching_panels(fit, at, _MOST_PANELS if ax is None else 1)
+    if whole_number("draws", draws, 0) and not isinstance(fit, SplineFit):
+        raise BayesensError("a boosted fit has no draws")
+    prob = prob if isinstance(fit, SplineFit) else None
+    numeric, pooled = fit.stack._parsed.numeric_columns, fit.stack._parsed.group_columns
     x = x or next(iter(numeric), None)
-    varying = [x] if x else []
-    groups = matching_groups(fit, varying, at or {}, _MOST_PANELS if ax is None else 1)
-    axes = [prepare_axes(ax)] if len(groups) == 1 else panels(len(groups))
-    for axis, (title, part, values) in zip(axes, groups, strict=True):
+    require_covariates([x] if x else [], [*numeric, *pooled])
+    is_curve = x in numeric
+    levels = pooled_levels(fit, panels, x, at) if x and not is_curve else pd.DataFrame()
+    frames = [p.frame({x: p.span(x)} if x and is_curve else dict(levels.items())) for p in panels]
+    found = [
+        _weights(fit, panel, frame, prob, draws if is_curve else None)
+        for panel, frame in zip(panels, frames, strict=True)
+    ]
+    ranking = _ranking([each.centre for each in found], components)
+    coloured = ranking[: len(components)] if components else _leaders(fit, ranking)
+    colours = dict(zip(coloured, COLOURS, strict=False))
+
+    axes = _axes(ax, len(panels), len(levels), 0 if x else len(ranking))
+    for axis, panel, frame, weights in zip(axes, panels, frames, found, strict=True):
         if x is None:
-            _draw_bars(axis, fit, pd.DataFrame(values, index=[0]), prob)
+            draw_bars(axis, weights, colours, ranking)
+        elif is_curve:
+            whole = bool(np.all(panel.part.extent.values[x] % 1 == 0))
+            draw_curves(axis, frame[x], weights, colours, whole=whole)
         else:
-            frame = pd.DataFrame(values | {x: _span(part, x)})
-            _draw_curves(axis, fit, part, frame, x, prob, draws)
-        axis.set(ylim=(0, 1), title=literal(title))
+            draw_levels(axis, levels, weights, colours)
+        axis.set_title(literal(panel.title))
     for axis in axes:
-        if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axis.set_ylabel("weight")
-    if x is not None:
-        _add_legend(axes, fit.components)
+        if not axis.yaxis_inverted():
+            axis.set_ylim(0, 1 if len(ranking) <= len(COLOURS) else None)
+            if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+                axis.set_ylabel("weight")
+    keys = _component_keys(colours, len(ranking), is_curve) if x else []
+    keys += _uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
+    add_legend(axes, keys, held_values(fit, panels, [x or "", *levels], at))
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
@@ -92,114 +144,91 @@ def plot_weight_map(
     -------
     ndarray of Axes
         One for each component.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=4, locations=3, seed=1)
+    >>> scores["lag"] = scores.index % 4
+    >>> fit = be.SplineStack("a + b + c ~ season_week + lag").fit(scores)
+    >>> [ax.get_title() for ax in be.plot_weight_map(fit, "season_week", "lag")]
+    ['a', 'b', 'c']
     """
     if x == y:
         raise BayesensError(f"a heat map needs two different covariates, not {x!r} twice")
-    ((title, part, values),) = matching_groups(fit, [x, y], at or {}, most=1)
-    across, up = np.meshgrid(_span(part, x)[::2], _span(part, y)[::2])
-    weights = fit.weights(pd.DataFrame(values | {x: across.ravel(), y: up.ravel()}))
-    axes = panels(len(fit.components))
+    (panel,) = matching_panels(fit, at or {}, most=1)
+    require_covariates([x, y], fit.stack._parsed.numeric_columns)
+    across, up = np.meshgrid(panel.span(x)[::2], panel.span(y)[::2])
+    weights = fit.weights(panel.frame({x: across.ravel(), y: up.ravel()}))
+    axes = small_panels(len(fit.components))
     for axis, name in zip(axes, fit.components, strict=True):
         surface = weights[name].to_numpy().reshape(across.shape)
         mesh = axis.pcolormesh(across, up, surface, vmin=0, vmax=1, cmap="viridis", rasterized=True)
-        axis.set(title=literal(name), xlabel=literal(x))
+        axis.set(title=shorten(name), xlabel=literal(x))
     axes[0].set_ylabel(literal(y))
     axes[0].figure.colorbar(mesh, ax=axes, label="weight")
-    if title:
-        axes[0].figure.suptitle(literal(title))
+    if notes := [*filter(None, [panel.title]), *held_values(fit, [panel], [x, y], at or {})]:
+        axes[0].figure.suptitle(literal("; ".join(notes)))
     return np.array(axes)
 
 
-def matching_groups(
-    fit: StackFit, varying: list[str], at: Mapping[str, Any], most: int
-) -> list[tuple[str, Part, dict[str, Any]]]:
-    """Give the title, the fit and the fixed covariate values of each panel."""
-    parsed = fit.stack._parsed
-    for names, known in ((varying, parsed.numeric_columns), (at, fit.covariates)):
-        for name in set(names) - set(known):
-            raise BayesensError(f"{name!r} is no covariate of this fit: {suggestion(name, known)}")
-    levels = list(fit._parts)
-    for position, name in enumerate(fit.by):
-        if name in at:
-            labels = sorted({(level[position],) for level in levels})
-            (found,) = match_levels(pd.DataFrame({name: [at[name]]}), [name], labels)
-            if found < 0:
-                hint = suggestion(at[name], map(level_name, labels))
-                raise BayesensError(f"the fit has no group with {name} = {at[name]!r}: {hint}")
-            levels = [level for level in levels if (level[position],) == labels[found]]
-    if len(levels) > most:
-        example = dict(zip(fit.by, levels[0], strict=True))
-        raise BayesensError(f"{len(levels)} groups are too many to draw: pick, as in at={example}")
-    # No level has this label, so it draws the curve that all levels share.
-    shared = dict.fromkeys(parsed.group_columns, "(shared by all levels)")
-    chosen = [str(at[name]) for name in parsed.group_columns if name in at and name not in fit.by]
-    return [
-        (
-            level_name((*level, *chosen)),
-            fit._parts[level],
-            {
-                **shared,
-                **fit._parts[level].extent.medians,
-                **at,
-                **dict(zip(fit.by, level, strict=True)),
-            },
-        )
-        for level in levels
-    ]
-
-
-def _span(part: Part, name: str) -> np.ndarray:
-    values = part.extent.values[name]
-    return np.linspace(values[0], values[-1], _POINTS)
-
-
-def _draw_curves(
-    ax: Axes, fit: StackFit, part: Part, frame: pd.DataFrame, x: str, prob: float | None, draws: int
-) -> None:
-    weights, behind, bounds = (
-        fit.weights(frame),
-        np.empty((0, len(frame), len(fit.components))),
-        None,
-    )
-    if part.selection:
-        behind = part.candidate_weights(frame)[..., fit._order]
+def _weights(
+    fit: StackFit, panel: Panel, frame: pd.DataFrame, prob: float | None, draws: int | None
+) -> Weights:
+    """Work out what a panel shows. ``draws`` is None where nothing can lie behind."""
+    behind, bounds = np.empty(0), None
+    if draws == 0 and panel.part.selection:
+        behind = panel.part.candidate_weights(frame)[..., fit._order]
     if isinstance(fit, SplineFit):
         bounds = None if prob is None else fit.weight_intervals(frame, prob)
         behind = fit.weight_draws(frame, draws=draws).to_numpy() if draws else behind
-    elif draws:
-        raise BayesensError("a boosted fit has no draws")
-    for number, name in enumerate(fit.components):
-        style = line_style(number)
-        if bounds is not None:
-            lower, upper = bounds["lower"][name], bounds["upper"][name]
-            ax.fill_between(frame[x], lower, upper, color=style["color"], alpha=0.15, linewidth=0)
-        if len(behind):
-            faintness = min(0.4, 1.5 / math.sqrt(len(behind)))
-            ax.plot(frame[x], behind[..., number].T, linewidth=0.7, alpha=faintness, **style)
-        ax.plot(frame[x], weights[name], linewidth=2.2, zorder=3, label=literal(name), **style)
-    ax.set_xlabel(literal(x))
-    ax.margins(x=0)
-    if np.all(part.extent.values[x] % 1 == 0):
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return Weights(fit.weights(frame), bounds, behind)
 
 
-def _draw_bars(ax: Axes, fit: StackFit, frame: pd.DataFrame, prob: float | None) -> None:
-    places = range(len(fit.components))
-    colours = [line_style(number)["color"] for number in places]
-    ax.bar(places, fit.weights(frame).iloc[0], color=colours)
-    if prob is not None and isinstance(fit, SplineFit):
-        bounds = fit.weight_intervals(frame, prob).iloc[0]
-        ax.vlines(places, bounds["lower"], bounds["upper"], color="0.2")
-    slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(places) > 4 else {}
-    ax.set_xticks(places, [literal(name) for name in fit.components], **slanted)
+def _ranking(weights: list[pd.DataFrame], first: Sequence[str] | None) -> list[str]:
+    """Order the components: those asked for, then the rest by their highest weight."""
+    highest = pd.concat(weights).max().sort_values(ascending=False, kind="stable")
+    if isinstance(first, str) or len(first := first or []) > len(COLOURS):
+        raise BayesensError(f"components must be a list of at most {len(COLOURS)} names")
+    for name in first:
+        if name not in highest:
+            raise BayesensError(f"{name!r} is no component: {suggestion(name, highest.index)}")
+    return list(dict.fromkeys([*first, *highest.index]))
 
 
-def _add_legend(axes: list[Axes], components: tuple[str, ...]) -> None:
-    # Explicit handles keep names that start with an underscore, which Matplotlib would hide.
-    handles = [line for line in axes[0].get_lines() if line.get_zorder() == 3][-len(components) :]
-    labels = [literal(name) for name in components]
-    options: dict[str, Any] = {"frameon": False, "ncols": math.ceil(len(labels) / 15)}
-    if len(axes) == 1:
-        axes[0].legend(handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), **options)
-    else:
-        axes[0].figure.legend(handles, labels, loc="outside right center", **options)
+def _leaders(fit: StackFit, ranking: list[str]) -> list[str]:
+    return list(fit.components) if len(ranking) <= len(COLOURS) else ranking[:_LEADERS]
+
+
+def _axes(ax: Axes | None, count: int, levels: int, bars: int) -> list[Axes]:
+    height = 4.6 if bars > 12 else 3.8
+    if count > 1:
+        return small_panels(count, height if bars > 12 else 2.5)
+    return [prepare_axes(ax, (float(np.clip(2.5 + 0.2 * levels, 7.2, 14)), height))]
+
+
+def _component_keys(
+    colours: Mapping[str, str], count: int, is_curve: bool
+) -> list[tuple[Artist, str]]:
+    style: dict[str, Any] = {"linewidth": 2.2} if is_curve else {"linestyle": "", "marker": "o"}
+    keys: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=colour, **style), shorten(name)) for name, colour in colours.items()
+    ]
+    if others := count - len(colours):
+        keys.append((Line2D([], [], color=FAINT), f"{others} other{'s' * (others > 1)}"))
+    return keys
+
+
+def _uncertainty_keys(
+    prob: float | None, draws: int, has_behind: bool, is_curve: bool
+) -> list[tuple[Artist, str]]:
+    keys: list[tuple[Artist, str]] = []
+    if prob is not None and is_curve:
+        keys.append((Patch(**band_style("0.3")), f"{100 * prob:g}% pointwise\ncredible interval"))
+    elif prob is not None:
+        bar = Line2D([], [], color="0.2", linestyle="", marker="|", markersize=12)
+        keys.append((bar, f"{100 * prob:g}% credible interval"))
+    if has_behind:
+        dotted = Line2D([], [], color="0.3", linestyle=":", linewidth=0.9)
+        keys.append((dotted, "single draws" if draws else "candidate settings"))
+    return keys

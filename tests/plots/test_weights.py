@@ -1,6 +1,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesens as be
 
@@ -67,6 +69,86 @@ def test_the_score_against_df(scores):
     np.testing.assert_allclose(be.plot_selection(fit).lines[0].get_ydata().astype(float), means)
     with pytest.raises(be.BayesensError, match="chose no settings"):
         be.plot_selection(be.SplineStack("a + b ~ 1").fit(scores))
+
+
+def legend_of(ax):
+    return [text.get_text().replace("\n", " ") for text in ax.get_legend().get_texts()]
+
+
+def test_the_bars_of_a_selection_are_of_paired_differences(scores):
+    fit = be.SplineStack("a + b + c ~ s(season_week, df=[2, 5, 9])").fit(scores)
+    folds = fit.cv_scores.pivot(index="fold", columns="s(season_week) df", values="log_score")
+    behind = folds.sub(folds[folds.mean().idxmax()], axis=0)
+    thick, thin = (
+        np.array([np.ptp(ends[:, 1]) / 2 for ends in bars.get_segments()])
+        for bars in be.plot_selection(fit).collections
+    )
+    np.testing.assert_allclose(thick, behind.sem(), atol=1e-12)
+    np.testing.assert_allclose(thin, stats.t.ppf(0.975, 4) * behind.sem(), atol=1e-12)
+    used = fit.cv_scores.groupby("s(season_week) df")["chosen"].first()
+    assert list(behind.mean() + thin >= -1e-12) == list(used)
+
+
+def test_the_legend_explains_the_bands_and_what_is_held(scores):
+    fit = be.SplineStack("a + b ~ s(season_week) + x + (1 | location)").fit(scores)
+    median = np.quantile(scores["x"], 0.5, method="lower")
+    assert legend_of(be.plot_weights(fit, prob=0.8)) == [
+        "a",
+        "b",
+        "80% pointwise credible interval",
+        "location: what all levels share",
+        f"x held at its median, {median:.4g}",
+    ]
+    ax = be.plot_weights(fit, prob=None, at={"x": 0.25, "location": "Region 2"})
+    assert (legend_of(ax), ax.get_title()) == (["a", "b", "x held at 0.25"], "Region 2")
+
+
+def test_a_band_is_the_interval_without_its_kinks(scores):
+    fit = be.SplineStack("a + b + c ~ s(season_week)").fit(scores)
+    ax = be.plot_weights(fit)
+    x = ax.lines[0].get_xdata()
+    drawn = ax.collections[0].get_paths()[0].vertices[1 : len(x) + 1, 1]
+    exact = fit.weight_intervals({"season_week": x})["lower"]["a"]
+    np.testing.assert_allclose(drawn, exact, atol=0.004)
+    assert np.abs(np.diff(drawn, 2)).mean() < np.abs(np.diff(exact, 2)).mean() / 3
+
+
+def test_a_figure_gets_one_legend(scores):
+    fit = be.SplineStack("a + b ~ season_week", by="location").fit(scores)
+    axes = be.plot_weights(fit)
+    assert len(axes[0].figure.legends) == 1 and not any(ax.get_legend() for ax in axes)
+    _, axes = plt.subplots(1, 3)
+    for number, ax in enumerate(axes):
+        be.plot_weights(fit, at={"location": f"Region {number + 1}"}, ax=ax)
+    assert [ax.get_legend() is not None for ax in axes] == [False, False, True]
+
+
+def test_a_pooled_factor_gets_a_dot_for_each_level(scores):
+    fit = be.SplineStack("a + b ~ x + (1 | location) + (1 | location:season)").fit(scores)
+    ax = be.plot_weights(fit, "location", at={"x": 0.5})
+    places = [label.get_text() for label in ax.get_xticklabels()]
+    assert places == ["Region 1", "Region 2", "Region 3"]
+    expected = fit.weights({"location": places, "x": 0.5, "season": "unseen"})
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), expected["a"])
+    assert len(be.plot_weights(fit, "season").get_xticks()) == 5 * 3
+
+
+@pytest.mark.parametrize("terms", ["1", "x"])
+def test_fifty_components_leave_room_for_the_picture(scores, terms):
+    names = [f"team_{number}_with_a_long_name" for number in range(50)]
+    noise = np.random.default_rng(1).normal(-2, 0.3, (len(scores), 50))
+    table = scores.join(pd.DataFrame(noise + (np.arange(50) == 41), columns=names))
+    fit = be.SplineStack(f"{' + '.join(names)} ~ {terms}").fit(table)
+    ax = be.plot_weights(fit, prob=None)
+    ax.figure.canvas.draw()
+    assert ax.get_position().width > 0.5
+    if terms == "1":
+        assert ax.get_yticklabels()[0].get_text() == names[41]
+        assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
+    else:
+        assert legend_of(ax)[::6] == [names[41], "44 others"] and len(ax.lines) == 50
+        chosen = be.plot_weights(fit, prob=None, components=[names[3]])
+        assert legend_of(chosen) == [names[3], "49 others"]
 
 
 def test_differences_by_season(scores):
