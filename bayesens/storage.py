@@ -6,6 +6,7 @@ with ``$`` stands for an array, a table, a non-finite number or a nested saveabl
 """
 
 import dataclasses
+import datetime
 import io
 import json
 import math
@@ -22,6 +23,7 @@ import pandas as pd
 from bayesens._version import __version__
 from bayesens.atomic import StrPath, atomic_path
 from bayesens.errors import BayesensError
+from bayesens.saved_tables import Labelled, put_together, take_apart
 
 FORMAT_NAME = "bayesens"
 FORMAT_VERSION = 2
@@ -71,7 +73,7 @@ class Saveable:
         Parameters
         ----------
         path : str or path
-            The file to write; any name will do.
+            The file to write; any name will do. One that is replaced keeps its permissions.
         """
         arrays: list[np.ndarray] = []
         manifest = {
@@ -158,14 +160,17 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
                 f'in class {type(value).__name__}(..., kind="my-model")'
             )
         return {"$kind": value._kind, "state": _encode(value._state(), arrays)}
-    if isinstance(value, pd.DataFrame):
-        columns = {name: value[name].to_numpy() for name in value.columns}
-        return {"$table": _encode(columns, arrays)}
-    if isinstance(value, np.ndarray):
+    if isinstance(value, Labelled):
+        return {"$pandas": _encode(take_apart(value), arrays)}
+    if isinstance(value, np.ndarray) and not isinstance(value, np.ma.MaskedArray):
         if value.dtype.hasobject:
-            return {"$objects": _encode(value.tolist(), arrays)}
+            return {"$cells": _encode(value.ravel().tolist(), arrays), "shape": value.shape}
         arrays.append(value)
         return {"$array": len(arrays) - 1}
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return {"$scalar": _encode(np.array(value), arrays)}
+    if type(value) is datetime.date:
+        return {"$date": value.isoformat()}
     if isinstance(value, np.generic):
         return _encode(value.item(), arrays)
     if isinstance(value, float) and not math.isfinite(value):
@@ -206,6 +211,15 @@ def _decode(
             return _CLASSES[kind]._from_state(state)
         case {"$array": int(number)}:
             return np.load(io.BytesIO(archive.read(f"arrays/{number}.npy")), allow_pickle=False)
+        case {"$cells": list(items), "shape": shape}:
+            return np.fromiter(map(decode, items), dtype=object, count=len(items)).reshape(shape)
+        case {"$pandas": parts}:
+            return put_together(decode(parts))
+        case {"$scalar": array}:
+            return decode(array)[()]
+        case {"$date": text}:
+            return datetime.date.fromisoformat(text)
+        # Only format 1 has these two, which kept neither shapes nor indexes.
         case {"$objects": items}:
             return np.array(decode(items), dtype=object)
         case {"$table": columns}:

@@ -1,13 +1,19 @@
+import datetime
 import io
 import json
+import re
+import subprocess
+import sys
 import zipfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesens as be
+from bayesens import storage
 from bayesens.atomic import atomic_path
 from bayesens.storage import Saveable
 
@@ -111,3 +117,102 @@ def test_a_failed_write_keeps_the_old_file(saved):
         raise KeyboardInterrupt
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+DAYS = pd.date_range("2024-01-06", periods=3, freq="W-SAT", name="date")
+LABELS = {
+    "numbers": pd.Index([10, 3, 3], name="week"),
+    "range": pd.RangeIndex(5, 11, 2),
+    "text": pd.Index(["06", None, "US"]),
+    "mixed": pd.Index([1, "a", (2, 3)], dtype=object, tupleize_cols=False),
+    "days": DAYS,
+    "zoned": DAYS.tz_localize("America/Bogota"),
+    "dates": pd.Index([datetime.date(2024, 1, day) for day in (1, 2, 3)]),
+    "periods": DAYS.to_period("W"),
+    "spans": pd.to_timedelta([1, 2, 7], unit="D"),
+    "ordered": pd.CategoricalIndex(["b", None, "a"], ["c", "b", "a"], ordered=True),
+    "cut": pd.CategoricalIndex(pd.cut([1, 5, 9], [0, 4, 10])),
+    "nullable": pd.Index([2**60 + 1, None, 3], dtype="Int64"),
+    "flags": pd.Index([True, None, False], dtype="boolean"),
+    "levels": pd.MultiIndex.from_arrays([["a", "a", "b"], DAYS], names=["location", None]),
+}
+
+
+@pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+def test_a_table_keeps_its_index_headings_and_types(tmp_path, labels):
+    table = pd.DataFrame(np.eye(3), labels, labels)
+    series = pd.Series(labels.to_flat_index(), labels, name="x")
+    Box([table, table.iloc[:0], table.iloc[:, :0], series]).save(tmp_path / "a")
+    *tables, loaded = be.load(tmp_path / "a").content
+    for after, before in zip(tables, (table, table.iloc[:0], table.iloc[:, :0]), strict=True):
+        pd.testing.assert_frame_equal(after, before)
+    pd.testing.assert_series_equal(loaded, series)
+
+
+def test_what_would_not_come_back_is_refused(tmp_path):
+    for content in (np.ma.masked_less([1, 2], 2), pd.DataFrame({"x": [object()]})):
+        with pytest.raises(be.BayesensError, match="cannot be saved"):
+            Box(content).save(tmp_path / "a")
+
+
+def test_numpy_dates_and_cells_keep_their_kind(tmp_path):
+    cells = np.fromiter([(1, 2), (3, 4)], dtype=object)
+    Box([np.datetime64("2024-01-06", "ns"), cells]).save(tmp_path / "a")
+    day, loaded = be.load(tmp_path / "a").content
+    assert isinstance(day, np.datetime64) and day == np.datetime64("2024-01-06")
+    assert loaded.shape == (2,) and loaded[1] == (3, 4)
+
+
+def test_a_table_of_the_first_format_opens(saved):
+    table = {"$table": {"name": {"$objects": ["06", "US"]}, "x": [1.5, 2.5]}}
+    content = {"$kind": "test.box", "state": {"content": table}}
+    edit_manifest(saved, format_version=1, content=content)
+    assert be.load(saved).content.to_dict("list") == {"name": ["06", "US"], "x": [1.5, 2.5]}
+
+
+@dataclass
+class Aged(Saveable, kind="test.aged"):
+    steps: list
+    inner: object = None
+
+    @classmethod
+    def _migrate(cls, state, version):
+        inner_steps = state["inner"] and list(state["inner"].steps)
+        return state | {"steps": [*state["steps"], (version, inner_steps)]}
+
+
+@pytest.mark.parametrize("saved_as", [1, 2, 3])
+def test_each_format_since_the_files_is_migrated_once_inner_first(tmp_path, monkeypatch, saved_as):
+    monkeypatch.setattr(storage, "FORMAT_VERSION", saved_as)
+    Aged([], Aged([])).save(tmp_path / "a")
+    monkeypatch.setattr(storage, "FORMAT_VERSION", 3)
+    loaded = be.load(tmp_path / "a")
+    inner = [(version, None) for version in range(saved_as, 3)]
+    assert loaded == Aged([(version, inner) for version in range(saved_as, 3)], Aged(inner))
+    loaded.save(tmp_path / "b")
+    assert be.load(tmp_path / "b") == loaded
+
+
+KINDS = [
+    kind
+    for source in sorted(Path(be.__file__).parent.rglob("*.py"))
+    for kind in re.findall(r'^class \w+\([^)]*kind="(.+?)"', source.read_text("utf-8"), re.M)
+]
+FRESH_LOAD = """
+import sys
+from bayesens import loading, storage
+loading._import_kind(sys.argv[1])
+print([kind for kind in sys.argv[1:] if kind not in storage._CLASSES])
+print([name for name in ("pymc", "xgboost") if name in sys.modules])
+"""
+
+
+def test_no_two_classes_share_a_kind():
+    assert len(set(KINDS)) == len(KINDS) > 20
+
+
+@pytest.mark.parametrize("family", sorted({kind.partition(".")[0] for kind in KINDS}))
+def test_a_fresh_process_knows_every_kind_without_heavy_libraries(family):
+    kinds = [kind for kind in KINDS if kind.partition(".")[0] == family]
+    found = subprocess.check_output([sys.executable, "-c", FRESH_LOAD, *kinds], text=True)
+    assert found.splitlines() == ["[]", "[]"], f"see loading.py and {family}/saved_classes.py"

@@ -5,6 +5,8 @@ They import the library inside ``run`` functions, so that ``--help`` answers at 
 """
 
 import argparse
+import gc
+import io
 import os
 import sys
 import warnings
@@ -35,20 +37,52 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    usual_hook = sys.unraisablehook
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("default", category=BayesensWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            with protecting_inputs(arguments):
-                return arguments.run(arguments) or 0
+        return _run(arguments)
     except BrokenPipeError:
-        # The reader has gone, as with `| head`; stop Python from complaining again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except (BayesensError, OSError) as error:
-        say(f"error: {' '.join(str(error).splitlines())}")
-        return 1
+        # The reader has gone, as with `| head`.
+        status = 1
+    except (BayesensError, OSError, MemoryError, UnicodeError) as error:
+        # A library whose write failed fails again as its half-made objects are freed.
+        sys.unraisablehook = lambda _: None
+        say(f"error: {_cause(error)}")
+        status = 1
     except KeyboardInterrupt:
         say("interrupted")
-        return 130
+        status = 130
+    gc.collect()
+    sys.unraisablehook = usual_hook
+    _drop_unwritable_output()
+    return status
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=BayesensWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        with protecting_inputs(arguments):
+            status = arguments.run(arguments) or 0
+    # Results that cannot be written must fail the command, and not just its exit.
+    print(end="", flush=True)
+    return status
+
+
+def _cause(error: Exception) -> str:
+    text = " ".join(str(error).splitlines())
+    if isinstance(error, MemoryError):
+        detail = f" ({text})" if text else ""
+        return f"ran out of memory{detail}; use fewer rows, terms, draws, rounds or workers"
+    return text
+
+
+def _drop_unwritable_output() -> None:
+    """Stop Python from complaining again, at exit, of results that could not be written."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -89,12 +89,14 @@ def register(commands: Commands) -> None:
     cv.add_argument("--formula", required=True, action="append", help="may be given many times")
     cv.add_argument("--method", type=comma_list, default=["map"], help="map, boost or map,boost")
     _add_model_flags(cv)
-    cv.add_argument("--folds", type=_folds, help="a column (default: the season), or how many")
+    cv.add_argument(
+        "--folds", type=_folds, help="a column (default: the season, or 10 at random), or how many"
+    )
     cv.add_argument(
         "--holdout",
         choices=["loso", "prospective"],
         default="loso",
-        help="train on all other folds (default), or on earlier ones",
+        help="train on all other folds (default), or on outcomes known by then",
     )
     cv.add_argument("--floor", type=_floor, default=-10.0, help="lowest score: -10, or none")
     cv.add_argument("--workers", type=int, help="processes to use (default: all cores)")
@@ -203,7 +205,7 @@ def _weights(arguments: argparse.Namespace) -> None:
         for name in fit.components:
             for side in ("lower", "upper"):
                 weights[f"{name}_{side}"] = bounds[side][name]
-    write_table(new[list(fit.covariates)].join(weights), arguments.out)
+    write_table(new[list(fit.covariates)].join(weights).reset_index(drop=True), arguments.out)
 
 
 def _cv(arguments: argparse.Namespace) -> None:
@@ -219,8 +221,9 @@ def _cv(arguments: argparse.Namespace) -> None:
             stacks[name] = _specify(arguments, formula, method)
     components = [name for stack in stacks.values() for name in stack.components]
     season = next(iter(stacks.values())).season
-    folds = (season or "season") if arguments.folds is None else arguments.folds
-    wanted = [season, folds, *(name for stack in stacks.values() for name in stack.covariates)]
+    folds = arguments.folds if arguments.folds is not None or season in (None, "season") else season
+    covariates = [name for stack in stacks.values() for name in stack.covariates]
+    wanted = [season or "season", folds, *covariates]
     options = {name: getattr(arguments, name) for name in ("holdout", "floor", "seed", "workers")}
     with _table(arguments.scores, arguments, components, wanted) as scores:
         result = cross_validate(stacks, scores, folds, **options)
