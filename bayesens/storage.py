@@ -169,6 +169,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"$array": len(arrays) - 1}
     if isinstance(value, np.datetime64 | np.timedelta64):
         return {"$scalar": _encode(np.array(value), arrays)}
+    if isinstance(value, pd.Timestamp):
+        return {"$timestamp": _encode(pd.DatetimeIndex([value]), arrays)}
     if type(value) is datetime.date:
         return {"$date": value.isoformat()}
     if isinstance(value, np.generic):
@@ -217,6 +219,8 @@ def _decode(
             return put_together(decode(parts))
         case {"$scalar": array}:
             return decode(array)[()]
+        case {"$timestamp": index}:
+            return decode(index)[0]
         case {"$date": text}:
             return datetime.date.fromisoformat(text)
         # Only format 1 has these two, which kept neither shapes nor indexes.
