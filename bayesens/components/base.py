@@ -1,12 +1,20 @@
 """What every component forecaster is: a model that is fitted, and a fit that forecasts."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesens.components.forecast import ComponentForecast
+from bayesens.errors import BayesensError
 from bayesens.storage import Saveable
+
+
+class NoForecast(BayesensError, KeyError):
+    """Why a mapping of forecasts lacks a location."""
+
+    __str__ = BaseException.__str__
 
 
 class ComponentFit(Saveable, ABC):
@@ -52,3 +60,51 @@ class Component(ABC):
         -------
         ComponentFit
         """
+
+
+class PooledComponentFit(Saveable, ABC):
+    """A fitted forecaster of many locations at once.
+
+    For a component of your own, write ``forecast``. It is saved as a :class:`ComponentFit` is.
+    """
+
+    @abstractmethod
+    def forecast(
+        self, history: pd.DataFrame, *, revised: Mapping[str, ArrayLike] | None = None
+    ) -> Mapping[str, ComponentForecast]:
+        """Forecast the weeks that follow a history, in every location.
+
+        Parameters
+        ----------
+        history : DataFrame
+            Values on weekly dates, with a column for each location. The last date is the analysis
+            week.
+        revised : mapping of array, shape (scenario, week), optional
+            By location, equally likely final values of the last few weeks.
+
+        Returns
+        -------
+        mapping of ComponentForecast
+            By location. Those that cannot be forecast are left out.
+        """
+
+
+class PooledComponent(ABC):
+    """A model that learns from many locations at once. For one of your own, write ``fit``."""
+
+    @abstractmethod
+    def fit(self, table: pd.DataFrame) -> PooledComponentFit:
+        """Fit the model.
+
+        Parameters
+        ----------
+        table : DataFrame
+            Values on weekly dates, with a column for each location, and NaN where one is missing.
+
+        Returns
+        -------
+        PooledComponentFit
+        """
+
+
+COMPONENTS = (Component, PooledComponent)

@@ -3,6 +3,7 @@
 from bayesens.components.climatology.model import ClimatologyFit
 from bayesens.components.copula.fit import CopulaFit
 from bayesens.components.kcde.fit import KCDEFit
+from bayesens.components.pooled.model import PooledFit
 from bayesens.components.sarima.fit import SARIMAFit
 
-__all__ = ["ClimatologyFit", "CopulaFit", "KCDEFit", "SARIMAFit"]
+__all__ = ["ClimatologyFit", "CopulaFit", "KCDEFit", "PooledFit", "SARIMAFit"]

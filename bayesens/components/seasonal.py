@@ -14,6 +14,7 @@ from bayesens.forecasts.bins import Binned
 
 Baselines: TypeAlias = float | Mapping[int | str, float] | pd.Series | None
 
+# Part of what a target is, for every component alike, and so not a setting to tune.
 _PATHS_LENT_TO_EACH_BIN = 0.1
 
 

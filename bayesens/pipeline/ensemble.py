@@ -7,21 +7,31 @@ from typing import Any
 import numpy as np
 
 from bayesens.atomic import StrPath
+from bayesens.components.base import PooledComponentFit
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, listing
 from bayesens.loading import load
 from bayesens.storage import Saveable
+from bayesens.surveillance.nowcast import FORMAT_1, Nowcasting
 
 ENSEMBLE_FILE = "ensemble.fit"
 
 
 @dataclass(frozen=True, eq=False)
 class Member(Saveable, kind="pipeline.member"):
-    """One fit of a component, and the locations that it forecasts."""
+    """One fit of a component, the locations that it forecasts, and those that it learned from."""
 
     name: str
     locations: tuple[str, ...]
     fit: Any
+    sources: tuple[str, ...]
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version == 1:
+            pooled = isinstance(state["fit"], PooledComponentFit)
+            state["sources"] = state["fit"].locations if pooled else state["locations"]
+        return state
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +50,11 @@ class Ensemble(Displayable, Saveable, kind="pipeline.ensemble"):
     record: dict[str, Any]
     _members: list[Member]
     _usual_errors: dict[str, np.ndarray]
+    _nowcasting: Nowcasting
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"_nowcasting": FORMAT_1} if version == 1 else state
 
     def _summary(self) -> Summary:
         record, seasons = self.record, self.record["seasons"]

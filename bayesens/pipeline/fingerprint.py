@@ -2,78 +2,71 @@
 
 import dataclasses
 import hashlib
-import inspect
+import time
+import uuid
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 import scipy
-from joblib.externals.loky.backend.reduction import dumps
 
-from bayesens.components.base import Component
+import bayesens
+from bayesens.components.base import COMPONENTS
+from bayesens.pipeline.own_code import digest_own, is_own
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_TASK_CODE = (
-    "components/**/*.py",
-    "forecasts/*.py",
-    "inference/newton.py",
-    "pipeline/tasks.py",
-    "flusight/*.py",
-    "surveillance/*.py",
-)
+_THIS_PROCESS = uuid.uuid4().hex
 
 
-@cache
 def code_digest() -> str:
-    """Digest the source that tasks run, which a version number alone does not pin down."""
-    paths = sorted(path for pattern in _TASK_CODE for path in _PACKAGE.glob(pattern))
-    sources = (path.read_text(encoding="utf-8") for path in paths)
-    return hashlib.sha256("".join(sources).encode()).hexdigest()
+    """Digest all of the package's source, which a version number alone does not pin down.
+
+    A file that was edited after the package was imported may not be the code that runs here, so
+    such a process shares its digest with no other.
+    """
+    files = sorted((path, path.stat()) for path in _PACKAGE.rglob("*.py"))
+    edited = any(bayesens._IMPORTED < found.st_mtime <= time.time() for _, found in files)
+    stamps = tuple((path, found.st_mtime_ns, found.st_size) for path, found in files)
+    return _source_digest(stamps) + _THIS_PROCESS * edited
 
 
-def fingerprint(task: object) -> str:
-    """Digest a task, with the code and the numerical libraries that would run it."""
+def fingerprint(task: object, code: str | None = None) -> str:
+    """Digest a task, with the code and the numerical libraries that would run it.
+
+    A task is any nest of dataclasses, tables, arrays, mappings, lists and plain values. ``code``
+    saves working out :func:`code_digest` for each of many.
+    """
     digest = hashlib.sha256()
-    for part in _parts((code_digest(), np.__version__, scipy.__version__, task)):
+    for part in _parts((code or code_digest(), np.__version__, scipy.__version__, task)):
         digest.update(len(part).to_bytes(8) + part)
     return digest.hexdigest()[:32]
 
 
+@cache
+def _source_digest(stamps: tuple[tuple[Path, int, int], ...]) -> str:
+    sources = (path.read_text(encoding="utf-8") for path, _, _ in stamps)
+    return hashlib.sha256("\0".join(sources).encode()).hexdigest()
+
+
 def _parts(value: Any) -> Iterator[bytes]:
     yield type(value).__qualname__.encode()
-    if isinstance(value, Component) and not type(value).__module__.startswith("bayesens."):
-        yield _own_component(value)
+    if isinstance(value, COMPONENTS) and is_own(value):
+        yield digest_own(value).encode()
     elif dataclasses.is_dataclass(value):
         yield from _parts([getattr(value, field.name) for field in dataclasses.fields(value)])
     elif isinstance(value, pd.Series | pd.DataFrame):
         names = [value.name] if isinstance(value, pd.Series) else list(value.columns)
         yield from _parts([names, value.index.to_numpy(), value.to_numpy()])
     elif isinstance(value, np.ndarray):
-        yield f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        # The bytes of an array of objects are their addresses.
+        content = repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
+        yield f"{value.dtype}{value.shape}".encode() + content
     elif isinstance(value, Mapping | list | tuple):
         yield len(value).to_bytes(8)
         for item in value.items() if isinstance(value, Mapping) else value:
             yield from _parts(item)
     else:
         yield repr(value).encode()
-
-
-def _own_component(component: Component) -> bytes:
-    """Digest a user's component: its settings, and the files that define it and its parents."""
-    try:
-        files = {
-            inspect.getfile(member)
-            for kind in type(component).__mro__
-            for name, member in vars(kind).items()
-            if inspect.isfunction(member) and not name.startswith("__")
-        }
-        sources = b"".join(sorted(Path(file).read_bytes() for file in files))
-        return sources + joblib.hash(vars(component)).encode()
-    except Exception:
-        # A class from a notebook has no file. Its pickle holds its code and the globals that
-        # this uses; that may differ from one process to the next, which costs a refit and no more.
-        return bytes(dumps(component))

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesens.atomic import StrPath, atomic_path
-from bayesens.components.pooled.model import PooledFit
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.flusight.contest import Contest
@@ -16,7 +15,7 @@ from bayesens.flusight.files import write_flusight
 from bayesens.flusight.pooling import combine_submissions
 from bayesens.flusight.submission import Submission
 from bayesens.forecasts.score_columns import SINGLE_BIN
-from bayesens.pipeline.ensemble import Ensemble, Member, open_ensemble
+from bayesens.pipeline.ensemble import Ensemble, open_ensemble
 from bayesens.pipeline.planning import onset_baselines, view_of
 from bayesens.pipeline.running import report
 from bayesens.pipeline.tasks import Outcome, Request, View, predict
@@ -117,13 +116,14 @@ def forecast(
         ensemble = open_ensemble(ensemble)
     spec = ensemble.record["spec"]
     contest = Contest(**spec["contest"])
-    trained = [name for member in ensemble._members for name in _known_places(member)]
+    trained = [name for member in ensemble._members for name in member.sources]
     known = Surveillance.read(contest.calendar, data, baselines, revisions, spelling=trained)
     index = _forecast_week(ensemble, known, week)
-    excluded, uncertain = tuple(spec["exclude_seasons"]), spec["recent_weeks"] == "uncertain"
+    excluded = tuple(spec["exclude_seasons"])
+    nowcasting = ensemble._nowcasting if spec["recent_weeks"] == "uncertain" else None
     season = contest.calendar.season(index)
     with single_blas_thread():
-        view = view_of(known, index, excluded, uncertain, ensemble._usual_errors)
+        view = view_of(known, index, excluded, nowcasting, ensemble._usual_errors)
         locations = _locations(ensemble, view, contest)
         levels = _baselines(ensemble, known, locations, season)
         submissions = _component_forecasts(ensemble, view, locations, levels, contest)
@@ -137,10 +137,6 @@ def forecast(
         known.as_of(index),
         {location: own[season] for location, own in levels.items()},
     )
-
-
-def _known_places(member: Member) -> tuple[str, ...]:
-    return member.fit.locations if isinstance(member.fit, PooledFit) else member.locations
 
 
 def _forecast_week(ensemble: Ensemble, data: Surveillance, week: object) -> int:

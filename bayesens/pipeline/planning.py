@@ -2,20 +2,21 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesens.components.base import PooledComponent
 from bayesens.components.climatology.model import Climatology
 from bayesens.components.climatology.seasons import no_onset_chance
 from bayesens.components.kcde.model import KCDE
-from bayesens.components.pooled.model import PooledRegression
 from bayesens.errors import BayesensError, warn
 from bayesens.pipeline.spec import Spec, parse_seasons
-from bayesens.pipeline.tasks import FitTask, HindcastTask, Request, View, observed
+from bayesens.pipeline.tasks import FitTask, HindcastTask, Request, View
 from bayesens.surveillance.archive import Surveillance
-from bayesens.surveillance.nowcast import nowcasts, revision_pattern
+from bayesens.surveillance.nowcast import Nowcasting, nowcasts, revision_pattern
 
 LEAST_TRAINING_SEASONS = 4
 
@@ -75,7 +76,7 @@ def view_of(
     data: Surveillance,
     week: int,
     excluded: tuple[int, ...],
-    uncertain: bool,
+    nowcasting: Nowcasting | None,
     usual_errors: dict[str, np.ndarray] | None = None,
 ) -> View:
     """Give what was known in a week. ``usual_errors`` stand in where there are no revisions.
@@ -85,12 +86,12 @@ def view_of(
     known, expected = data.as_of(week), None
     current = data.calendar.season(week)
     known = data.without(known, tuple(season for season in excluded if season != current))
-    if uncertain:
-        bias, error = revision_pattern(known, data.revisions)
+    if nowcasting is not None:
+        bias, error = revision_pattern(known, data.revisions, nowcasting)
         if data.revisions is None and usual_errors:
             error = np.array([usual_errors.get(*pair) for pair in zip(known, error, strict=True)])
-        expected = nowcasts(known, bias, error)
-    return View(week, data.dated(known), expected)
+        expected = nowcasts(known, bias, error, nowcasting)
+    return View(week, data.dated(known), expected, nowcasting)
 
 
 def onset_baselines(
@@ -114,7 +115,7 @@ def fit_tasks(
     """Give each fit to make from a training table, and the locations that it serves."""
     training = data.dated(table)
     for name, component in spec.components.items():
-        if isinstance(component, PooledRegression):
+        if isinstance(component, PooledComponent):
             yield FitTask(name, "all locations", component, training), locations
             continue
         if type(component) is KCDE:
@@ -128,7 +129,7 @@ def fit_tasks(
                 chance = no_onset_chance(regions, spec.contest)
                 component = dataclasses.replace(component, no_onset=chance)
         for location in locations:
-            yield FitTask(name, location, component, observed(training[location])), [location]
+            yield FitTask(name, location, component, training[[location]]), [location]
 
 
 def hindcast_tasks(
@@ -139,11 +140,12 @@ def hindcast_tasks(
     weeks = target_weeks[np.isin(target_weeks, data.final.index)].tolist()
     # With no revisions, the past is as final as it will ever be.
     uncertain = spec.recent_weeks == "uncertain" and data.revisions is not None
-    views = [view_of(data, week, spec.exclude_seasons, uncertain) for week in weeks]
+    nowcasting = Nowcasting() if uncertain else None
+    views = [view_of(data, week, spec.exclude_seasons, nowcasting) for week in weeks]
     locations = [name for name in locations if data.final.loc[weeks, name].notna().any()]
     if not locations:
         return
-    narrowed = {name: tuple(view.only(name) for view in views) for name in locations}
+    narrowed = cache(lambda names: tuple(view.only(*names) for view in views))
     table = training_table(spec, data, season)
     last_season = season if spec.holdout == "prospective" else None
     for task, served in fit_tasks(spec, data, table, locations, len(target_weeks) - 1):
@@ -153,5 +155,5 @@ def hindcast_tasks(
             Request(
                 task.name, tuple(served), baselines, spec.contest, spec.trajectories, spec.seed
             ),
-            tuple(views) if isinstance(task.component, PooledRegression) else narrowed[served[0]],
+            narrowed(task.locations),
         )

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from bayesens.errors import BayesensError, warn, whole_number
 from bayesens.loading import load
-from bayesens.pipeline.fingerprint import fingerprint
+from bayesens.pipeline.fingerprint import code_digest, fingerprint
 from bayesens.pipeline.tasks import Outcome, Task
 from bayesens.pipeline.workers import run_locally, run_on_cluster
 from bayesens.storage import Saveable
@@ -40,7 +40,8 @@ class Runner:
 
     def run(self, tasks: Sequence[Task], title: str) -> list[Outcome]:
         """Give each task's outcome, in order."""
-        keys = [fingerprint(task) for task in tasks]
+        code = code_digest()
+        keys = [fingerprint(task, code) for task in tasks]
         done = {key: outcome for key in keys if (outcome := self._kept(key)) is not None}
         waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
         with tqdm(
@@ -52,9 +53,10 @@ class Runner:
                     if self.scheduler is None
                     else run_on_cluster(waiting, self.scheduler)
                 )
-                for key, outcome in finishing:
+                for key, outcome, same_code in finishing:
                     done[key] = outcome
-                    self._keep(key, outcome)
+                    if same_code:
+                        self._keep(key, outcome)
                     bar.update()
         return [done[key] for key in keys]
 

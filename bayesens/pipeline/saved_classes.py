@@ -1,5 +1,4 @@
 """Define every saveable class of this package, so that a file can name any of them."""
 
-from bayesens.components.pooled.model import PooledFit as PooledFit
 from bayesens.pipeline.ensemble import Ensemble as Ensemble
 from bayesens.pipeline.tasks import Outcome as Outcome

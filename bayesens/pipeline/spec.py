@@ -10,8 +10,8 @@ from typing import Any, Self
 import pandas as pd
 
 import bayesens
+from bayesens.components.base import COMPONENTS
 from bayesens.components.options import require_flags
-from bayesens.components.pooled.model import PooledRegression
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, require_choice, suggestion, whole_number
 from bayesens.flusight.contest import FLUSIGHT, Contest
@@ -34,7 +34,7 @@ class Spec(Displayable):
     Parameters
     ----------
     components : mapping
-        Each :class:`Component`, by the name of its column and its file.
+        Each :class:`Component` or :class:`PooledComponent`, by the name of its column and its file.
     name, description : str
         For records and summaries.
     contest : Contest
@@ -121,10 +121,10 @@ class Spec(Displayable):
                     f"the component name {name!r} must be a letter and then up to 39 letters, "
                     "digits, - or _, since it names a file"
                 )
-            if not isinstance(component, bayesens.Component | PooledRegression):
+            if not isinstance(component, COMPONENTS):
                 raise BayesensError(
                     f"the component {name!r} must be an instance of a subclass of "
-                    f"bayesens.Component, not {component!r}"
+                    f"bayesens.Component or bayesens.PooledComponent, not {component!r}"
                 )
         columns = [n + suffix for n in self.components for suffix in ("", SINGLE_BIN, UNCERTAINTY)]
         require_distinct_columns(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesens.atomic import StrPath
-from bayesens.components.base import Component
+from bayesens.components.base import COMPONENTS
 from bayesens.components.climatology.model import Climatology
 from bayesens.components.kcde.model import KCDE
 from bayesens.components.pooled.model import PooledRegression
@@ -71,7 +71,8 @@ def _locate(spec: StrPath) -> Path:
 
 
 def _component(options: dict[str, Any]) -> Any:
-    models = {kind.__name__: kind for kind in (*_subclasses(Component), *_BUILT_IN)}
+    defined = [kind for base in COMPONENTS for kind in _subclasses(base)]
+    models = {kind.__name__: kind for kind in (*defined, *_BUILT_IN)}
     if "model" not in options:
         raise BayesensError(f"needs a model, one of {listing(models)}")
     model = str(options.pop("model"))

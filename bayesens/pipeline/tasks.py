@@ -2,24 +2,22 @@
 
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayesens.components.base import ComponentFit
-from bayesens.components.pooled.model import PooledFit
+from bayesens.components.base import ComponentFit, NoForecast, PooledComponent, PooledComponentFit
+from bayesens.components.forecast import ComponentForecast
 from bayesens.errors import BayesensError, BayesensWarning
 from bayesens.flusight.contest import Contest
 from bayesens.forecasts.bins import Binned
 from bayesens.storage import Saveable
-from bayesens.surveillance.nowcast import Nowcast
-
-# A scenario costs the pooled model one row of features, and KCDE a pass over its training weeks.
-_SCENARIOS, _POOLED_SCENARIOS = 200, 2000
+from bayesens.surveillance.nowcast import Nowcast, Nowcasting
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +27,22 @@ class View:
     week: int
     history: pd.DataFrame
     nowcasts: Mapping[str, Nowcast] | None
+    nowcasting: Nowcasting | None
 
-    def only(self, location: str) -> "View":
-        """Narrow the view to one location."""
-        nowcast = None if self.nowcasts is None else {location: self.nowcasts[location]}
-        return View(self.week, self.history[[location]], nowcast)
+    def only(self, *locations: str) -> "View":
+        """Narrow the view to some locations."""
+        nowcasts = self.nowcasts and {name: self.nowcasts[name] for name in locations}
+        return View(self.week, self.history[list(locations)], nowcasts, self.nowcasting)
+
+    def scenarios(self, seed: int, pooled: bool) -> dict[str, np.ndarray] | None:
+        """Draw each location's last weeks, if they are uncertain."""
+        if self.nowcasts is None or self.nowcasting is None:
+            return None
+        count = self.nowcasting.pooled_scenarios if pooled else self.nowcasting.scenarios
+        return {
+            location: nowcast.draw(count, generator_for(seed, self.week, location))
+            for location, nowcast in self.nowcasts.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -80,15 +89,25 @@ class FitTask:
     name: str
     place: str
     component: Any
-    training: pd.Series | pd.DataFrame
+    training: pd.DataFrame
+
+    @property
+    def locations(self) -> tuple[str, ...]:
+        """The locations that it learns from, and that its forecasts may look at."""
+        return tuple(self.training)
 
     def run(self) -> Outcome:
         """Give the fit as the content."""
         outcome = Outcome()
+        pooled = isinstance(self.component, PooledComponent)
+        data = self.training if pooled else observed(self.training.iloc[:, 0])
+        expected = PooledComponentFit if pooled else ComponentFit
         with outcome.watching(self.place):
-            fit = self.component.fit(self.training.copy())
-            if not isinstance(fit, ComponentFit | PooledFit):
-                raise BayesensError(f"fit must return a ComponentFit, not {type(fit).__name__}")
+            fit = self.component.fit(data.copy())
+            if not isinstance(fit, expected):
+                raise BayesensError(
+                    f"fit must return a {expected.__name__}, not {type(fit).__name__}"
+                )
             outcome.content = fit
         return outcome
 
@@ -105,6 +124,11 @@ class HindcastTask:
     def name(self) -> str:
         """The component's name."""
         return self.fitting.name
+
+    @property
+    def component(self) -> Any:
+        """The component."""
+        return self.fitting.component
 
     @property
     def place(self) -> str:
@@ -128,7 +152,15 @@ class HindcastTask:
         return outcome
 
 
-Task = FitTask | HindcastTask
+class Task(Protocol):
+    """A dataclass that a runner can digest, send to a worker and run."""
+
+    @property
+    def place(self) -> str:
+        """What it is for, in messages."""
+
+    def run(self) -> Outcome:
+        """Do the work."""
 
 
 def predict(
@@ -136,28 +168,50 @@ def predict(
 ) -> dict[tuple[str, str], Binned]:
     """Forecast every target in the requested locations, and record in ``outcome`` what fails."""
     week = request.contest.calendar.week_name(view.week)
-    outlook, found = None, {}
-    if isinstance(fit, PooledFit):
-        with outcome.watching(f"week {week}"):
-            outlook = fit.forecast(view.history, _scenarios(view, request, _POOLED_SCENARIOS))
-        if outlook is None:
-            return {}
-    for location in request.locations:
+    found = {}
+    forecast_of = forecaster(fit, view, request.seed, outcome, f"week {week}")
+    for location in request.locations if forecast_of else ():
         with outcome.watching(f"{location}, week {week}"):
-            if outlook is not None:
-                forecast = outlook.of(location)
-            else:
-                revised = _scenarios(view.only(location), request, _SCENARIOS)
-                options = {} if revised is None else {"revised": revised[location]}
-                forecast = fit.forecast(observed(view.history[location]).copy(), **options)
-            targets = forecast.targets(
+            targets = forecast_of(location).targets(  # type: ignore[misc]
                 request.contest,
                 baseline=request.baselines.get(location),
                 n=request.trajectories,
-                seed=_generator(request.seed, view.week, location, request.name),
+                seed=generator_for(request.seed, view.week, location, request.name),
             )
             found.update({(location, target): binned for target, binned in targets.items()})
     return found
+
+
+def forecaster(
+    fit: Any, view: View, seed: int, outcome: Outcome, place: str
+) -> Callable[[str], ComponentForecast] | None:
+    """Give a function from a location to its forecast, for a fit of one location or of many."""
+    if not isinstance(fit, PooledComponentFit):
+
+        def alone(location: str) -> ComponentForecast:
+            revised = view.only(location).scenarios(seed, pooled=False)
+            options = {} if revised is None else {"revised": revised[location]}
+            return fit.forecast(observed(view.history[location]).copy(), **options)
+
+        return alone
+    with outcome.watching(place):
+        revised = view.scenarios(seed, pooled=True)
+        forecasts = fit.forecast(view.history.copy(), **({"revised": revised} if revised else {}))
+        if not isinstance(forecasts, Mapping):
+            raise BayesensError(
+                f"forecast must return a dict by location, not {type(forecasts).__name__}"
+            )
+        return partial(_pick, forecasts)
+    return None
+
+
+def _pick(forecasts: Mapping[str, ComponentForecast], location: str) -> ComponentForecast:
+    try:
+        return forecasts[location]
+    except NoForecast:
+        raise
+    except KeyError:
+        raise BayesensError("the model gave no forecast for it") from None
 
 
 def observed(series: pd.Series) -> pd.Series:
@@ -165,15 +219,6 @@ def observed(series: pd.Series) -> pd.Series:
     return series.loc[series.first_valid_index() :]
 
 
-def _scenarios(view: View, request: Request, count: int) -> dict[str, np.ndarray] | None:
-    if view.nowcasts is None:
-        return None
-    return {
-        location: nowcast.draw(count, _generator(request.seed, view.week, location))
-        for location, nowcast in view.nowcasts.items()
-    }
-
-
-def _generator(seed: int, week: int, *names: str) -> np.random.Generator:
+def generator_for(seed: int, week: int, *names: str) -> np.random.Generator:
     """Seed by what is forecast, so that neither the order of work nor its neighbours matter."""
     return np.random.default_rng([seed, week % 2**32, *(zlib.crc32(n.encode()) for n in names)])

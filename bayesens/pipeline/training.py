@@ -17,7 +17,7 @@ from bayesens.pipeline.running import Runner, report
 from bayesens.pipeline.spec import Spec
 from bayesens.pipeline.spec_files import as_spec
 from bayesens.surveillance.archive import Surveillance
-from bayesens.surveillance.nowcast import revision_pattern
+from bayesens.surveillance.nowcast import Nowcasting, revision_pattern
 from bayesens.tables.reading import Source
 
 _STACK_FILE, _RECORD = "stack.fit", "train.json"
@@ -79,7 +79,7 @@ def train(
         onset_locations=[place for place in places if place in onsets],
         failures=failures,
     )
-    ensemble = Ensemble(stack, record, members, _usual_errors(known))
+    ensemble = Ensemble(stack, record, members, _usual_errors(known), Nowcasting())
     if runner.directory is not None:
         ensemble.save(runner.directory / ENSEMBLE_FILE)
         stack.save(runner.directory / _STACK_FILE)
@@ -110,7 +110,7 @@ def _final_fits(
     outcomes = runner.run([task for task, _ in plans], "final fits")
     failures = report([task.name for task, _ in plans], outcomes)
     members = [
-        Member(task.name, tuple(served), outcome.content)
+        Member(task.name, tuple(served), outcome.content, task.locations)
         for (task, served), outcome in zip(plans, outcomes, strict=True)
         if outcome.content is not None
     ]
@@ -129,5 +129,5 @@ def _usual_errors(data: Surveillance) -> dict[str, np.ndarray]:
     if data.revisions is None or data.revisions.empty:
         return {}
     week = min(data.last_week, int(data.revisions["issue"].max()))
-    errors = np.hypot(*revision_pattern(data.as_of(week), data.revisions))
+    errors = np.hypot(*revision_pattern(data.as_of(week), data.revisions, Nowcasting()))
     return dict(zip(data.final.columns, errors, strict=True))

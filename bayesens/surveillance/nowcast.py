@@ -5,21 +5,57 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesens.storage import Saveable
 from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
 
-LAGS = 40
 
-_WEEKS_REMEMBERED = 156
-_OFFSET_SHARE = 0.3
-# Until revisions are seen, a first report is taken to be off by about this much, in logs.
-_FIRST_ERROR = 0.05
-_SETTLING = (1.0 + np.arange(_WEEKS_REMEMBERED)) ** -0.6
-_BIAS_HALF_LIFE, _BIAS_PRIOR_WEEKS = 8, 5
-_ERROR_HALF_LIFE, _ERROR_PRIOR_WEEKS = 26, 2
-_SD_PER_ERROR = 1.15
-_SHARED_CORRELATION, _NEIGHBOUR_CORRELATION = 0.3, 0.4
-_SMOOTHED_WEEKS, _STEP_SD_PER_ERROR = 6, 1.5
-_TAIL = 0.6
+@dataclass(frozen=True, kw_only=True)
+class Nowcasting(Saveable, kind="pipeline.nowcasting"):
+    """The model's constants. An ensemble keeps its own, so retuning changes no saved forecast."""
+
+    lags: int = 40
+    weeks_remembered: int = 156
+    offset_share: float = 0.3
+    # Until revisions are seen, a first report is taken to be off by about this much, in logs.
+    first_error: float = 0.05
+    settling_power: float = 0.6
+    bias_half_life: float = 8
+    bias_prior_weeks: float = 5
+    error_half_life: float = 26
+    error_prior_weeks: float = 2
+    sd_per_error: float = 1.15
+    shared_correlation: float = 0.3
+    neighbour_correlation: float = 0.4
+    smoothed_weeks: int = 6
+    step_half_life: float = 52
+    step_sd_per_error: float = 1.5
+    tail: float = 0.6
+    # A scenario costs a pooled model one row of features, and KCDE a pass over its training weeks.
+    scenarios: int = 200
+    pooled_scenarios: int = 2000
+
+
+# What ensembles of format 1, which stored none of these, were made with.
+FORMAT_1 = Nowcasting(
+    lags=40,
+    weeks_remembered=156,
+    offset_share=0.3,
+    first_error=0.05,
+    settling_power=0.6,
+    bias_half_life=8,
+    bias_prior_weeks=5,
+    error_half_life=26,
+    error_prior_weeks=2,
+    sd_per_error=1.15,
+    shared_correlation=0.3,
+    neighbour_correlation=0.4,
+    smoothed_weeks=6,
+    step_half_life=52,
+    step_sd_per_error=1.5,
+    tail=0.6,
+    scenarios=200,
+    pooled_scenarios=2000,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +70,19 @@ class Nowcast:
     factor: np.ndarray
     offset: float
     counts: bool
+    tail: float
 
     def draw(self, n: int, generator: np.random.Generator) -> np.ndarray:
         """Draw scenarios in mirrored pairs, with NaN for the weeks that are missing."""
         half = (n + 1) // 2
         errors = generator.standard_normal((half, len(self.centre))) @ self.factor.T
-        errors *= generator.lognormal(-(_TAIL**2) / 2, _TAIL, (half, 1))
+        errors *= generator.lognormal(-(self.tail**2) / 2, self.tail, (half, 1))
         values = np.exp(self.centre + np.concatenate([errors, -errors])[:n]) - self.offset
         return np.maximum(np.rint(values) if self.counts else values, 0)
 
 
 def revision_pattern(
-    known: pd.DataFrame, revisions: pd.DataFrame | None
+    known: pd.DataFrame, revisions: pd.DataFrame | None, tuning: Nowcasting
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimate the bias and the typical error of a report, by location and by lag.
 
@@ -54,49 +91,59 @@ def revision_pattern(
     rest is taken from the estimate for its age, so the lags are worked through from the longest.
     """
     week, count = known.index[-1], known.shape[1]
-    ages = np.arange(_WEEKS_REMEMBERED)
-    reports = np.full((count, len(ages), LAGS), np.nan)
+    ages = np.arange(tuning.weeks_remembered)
+    settling = (1.0 + ages) ** -tuning.settling_power
+    reports = np.full((count, len(ages), tuning.lags), np.nan)
     if revisions is not None:
         place, reported, issue, value = (revisions[column].to_numpy() for column in revisions)
-        seen = (issue < week) & (week - reported < len(ages)) & (issue - reported < LAGS)
+        seen = (issue < week) & (week - reported < len(ages)) & (issue - reported < tuning.lags)
         reports[place[seen], week - reported[seen], (issue - reported)[seen]] = value[seen]
-    offsets = _offsets(known)[:, None]
+    offsets = _offsets(known, tuning)[:, None]
     latest = known.reindex(week - ages).to_numpy().T
     changes = np.log(latest + offsets)[..., None] - np.log(reports + offsets[..., None])
 
     bias, error = np.zeros((2, count, len(ages)))
-    for lag in reversed(range(LAGS)):
-        shown = ~np.isnan(changes[..., lag]) * np.maximum(1 - _SETTLING / _SETTLING[lag], 0)
+    for lag in reversed(range(tuning.lags)):
+        shown = ~np.isnan(changes[..., lag]) * np.maximum(1 - settling / settling[lag], 0)
         since = np.maximum(ages - lag, 0)
         whole = np.nan_to_num(changes[..., lag]) + bias
-        weights = shown * 0.5 ** (since / _BIAS_HALF_LIFE)
-        bias[:, lag] = (weights * whole).sum(axis=1) / (weights.sum(axis=1) + _BIAS_PRIOR_WEEKS)
-        weights = shown * 0.5 ** (since / _ERROR_HALF_LIFE)
+        weights = shown * 0.5 ** (since / tuning.bias_half_life)
+        bias[:, lag] = (weights * whole).sum(axis=1) / (
+            weights.sum(axis=1) + tuning.bias_prior_weeks
+        )
+        weights = shown * 0.5 ** (since / tuning.error_half_life)
         totals = (weights * np.hypot(whole - bias[:, [lag]], error)).sum(axis=1)
-        prior = _ERROR_PRIOR_WEEKS
-        everywhere = (totals.sum() + prior * _FIRST_ERROR * _SETTLING[lag]) / (
+        prior = tuning.error_prior_weeks
+        everywhere = (totals.sum() + prior * tuning.first_error * settling[lag]) / (
             weights.sum() + prior
         )
         error[:, lag] = (totals + prior * everywhere) / (weights.sum(axis=1) + prior)
-    return bias[:, :LAGS], error[:, :LAGS]
+    return bias[:, : tuning.lags], error[:, : tuning.lags]
 
 
-def nowcasts(known: pd.DataFrame, bias: np.ndarray, error: np.ndarray) -> dict[str, Nowcast]:
+def nowcasts(
+    known: pd.DataFrame, bias: np.ndarray, error: np.ndarray, tuning: Nowcasting
+) -> dict[str, Nowcast]:
     """Correct each location's last weeks, and weigh them against the smoothness of its series."""
-    offsets, width = _offsets(known), min(LAGS, len(known))
-    values = known.to_numpy().T[:, -_WEEKS_REMEMBERED:]
+    offsets, width = _offsets(known, tuning), min(tuning.lags, len(known))
+    values = known.to_numpy().T[:, -tuning.weeks_remembered :]
     points = np.log(values + offsets[:, None])
     points[:, -width:] += bias[:, :width][:, ::-1]
     steps = np.diff(points, prepend=np.nan)
     steps -= shared_movement(steps)
-    step_sds = _STEP_SD_PER_ERROR * weighted_mean(np.abs(steps), decay(steps.shape[1], 52))
+    step_sds = tuning.step_sd_per_error * weighted_mean(
+        np.abs(steps), decay(steps.shape[1], tuning.step_half_life)
+    )
 
     apart = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
-    correlation = _SHARED_CORRELATION + (1 - _SHARED_CORRELATION) * _NEIGHBOUR_CORRELATION**apart
-    differences = np.diff(np.eye(width), axis=0)[-_SMOOTHED_WEEKS:]
+    correlation = (
+        tuning.shared_correlation
+        + (1 - tuning.shared_correlation) * tuning.neighbour_correlation**apart
+    )
+    differences = np.diff(np.eye(width), axis=0)[-tuning.smoothed_weeks :]
     result = {}
     for place, name in enumerate(known.columns):
-        sds = _SD_PER_ERROR * error[place, :width][::-1]
+        sds = tuning.sd_per_error * error[place, :width][::-1]
         covariance = np.outer(sds, sds) * correlation
         # A Kalman update in which each recent step is "observed" to be the other locations' step.
         surprises = steps[place, steps.shape[1] - len(differences) :]
@@ -106,10 +153,10 @@ def nowcasts(known: pd.DataFrame, bias: np.ndarray, error: np.ndarray) -> dict[s
         centre = points[place, -width:] - gain @ surprises[~np.isnan(surprises)]
         factor = np.linalg.cholesky(covariance - gain @ rows @ covariance + 1e-12 * np.eye(width))
         counts = not (values[place] % 1 > 0).any()
-        result[name] = Nowcast(centre, factor, float(offsets[place]), counts)
+        result[name] = Nowcast(centre, factor, float(offsets[place]), counts, tuning.tail)
     return result
 
 
-def _offsets(known: pd.DataFrame) -> np.ndarray:
-    typical = known.iloc[-_WEEKS_REMEMBERED:].mean().to_numpy()
-    return np.where(typical > 0, _OFFSET_SHARE * typical, 1)
+def _offsets(known: pd.DataFrame, tuning: Nowcasting) -> np.ndarray:
+    typical = known.iloc[-tuning.weeks_remembered :].mean().to_numpy()
+    return np.where(typical > 0, tuning.offset_share * typical, 1)

@@ -151,3 +151,15 @@ def test_the_page_shows_the_weights(trained):
     np.testing.assert_allclose(
         heights, result.weights.iloc[:5, 2:].to_numpy().T.ravel(), atol=1e-12
     )
+
+
+def test_a_user_s_pooled_component_is_trained_saved_and_forecast(tmp_path):
+    series, baselines, _ = toys.inputs()
+    spec = toys.spec().with_components(wide=toys.SharedDrift())
+    options = {"baselines": baselines, "seasons": 2015, "workers": 1, "progress": False}
+    past = series[series["date"] < "2016-08"]
+    trained = be.train(spec, past, locations="nat", out=tmp_path, **options)
+    steps = np.log(past.pivot(index="date", columns="location", values="value")).diff()
+    assert trained._members[-1].fit.spread == pytest.approx(steps.std().mean())
+    result = be.forecast(tmp_path, series, baselines=baselines, week="2016-50")
+    assert {place for place, _ in result.components["wide"].distributions} == {"US National"}

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 import bayesens as be
+from bayesens.components.base import PooledComponent, PooledComponentFit
 
 # Six forecast weeks a season keep a run short.
 CONTEST = be.Contest(target_weeks=(48, 1), scoring_weeks=(48, 1), horizons=(1, 2))
@@ -67,6 +68,23 @@ class Drift(be.Component):
             except FileNotFoundError:
                 return
             os.kill(os.getpid(), signal.SIGKILL)
+
+
+@dataclass
+class SharedDriftFit(PooledComponentFit, kind="tests.shared-drift"):
+    spread: float
+
+    def forecast(self, history, *, revised=None):
+        walk = DriftFit(self.spread)
+        return {name: walk.forecast(history[name]) for name in history if history[name].count()}
+
+
+@dataclass
+class SharedDrift(PooledComponent):
+    """A random walk whose steps have one size in all locations."""
+
+    def fit(self, table):
+        return SharedDriftFit(float(np.log(table).diff().std().mean()))
 
 
 def fits_made(log):

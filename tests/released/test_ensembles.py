@@ -48,6 +48,23 @@ def test_a_released_ensemble_gives_the_same_submission(case):
     assert_as_released(case)
 
 
+@pytest.mark.parametrize("case", ["whole", "whole-revised"])
+def test_retuning_leaves_a_released_ensemble_as_it_was(case, monkeypatch):
+    from bayesens.components.climatology import seasons
+    from bayesens.components.pooled import panel, tuning
+    from bayesens.surveillance.nowcast import Nowcasting
+
+    for kind in (tuning.Tuning, Nowcasting):
+        defaults = kind.__init__.__kwdefaults__
+        monkeypatch.setattr(
+            kind.__init__, "__kwdefaults__", {n: 2 * v for n, v in defaults.items()}
+        )
+    monkeypatch.setattr(seasons.Tuning.__init__, "__defaults__", (0.5, 3.0, 0.2, 4, 0.2))
+    monkeypatch.setattr(panel, "_HARMONICS", 5)
+    assert tuning.Tuning().bandwidth != tuning.FORMAT_1.bandwidth
+    assert_as_released(case)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir()
     series, baselines, revisions = be.simulate_influenza(locations=2, seasons=6)
@@ -56,7 +73,9 @@ if __name__ == "__main__":
         table.to_csv(FOLDER / f"simulated-{name}.csv.gz", index=False)
     spec = dataclasses.replace(be.read_spec("kot-dev"), trajectories=1000)
     past = series[series["date"] < "2016-08-01"]
-    trained = be.train(spec, past, baselines=baselines, revisions=revisions, seasons=2015, workers=1)
+    trained = be.train(
+        spec, past, baselines=baselines, revisions=revisions, seasons=2015, workers=1
+    )
     trained.save(FOLDER / "whole.fit")
     np.savez_compressed(
         FOLDER / "expected.npz",

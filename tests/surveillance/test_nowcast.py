@@ -4,14 +4,14 @@ import pytest
 import bayesens as be
 from bayesens.forecasts.calendar import MMWR
 from bayesens.surveillance.archive import Surveillance
-from bayesens.surveillance.nowcast import nowcasts, revision_pattern
+from bayesens.surveillance.nowcast import Nowcasting, nowcasts, revision_pattern
 
 SERIES, _, REVISIONS = be.simulate_influenza(locations=4, seasons=5, seed=0)
 
 
 def draws(data, week, n=400):
     known = data.as_of(week)
-    expected = nowcasts(known, *revision_pattern(known, data.revisions))
+    expected = nowcasts(known, *revision_pattern(known, data.revisions, Nowcasting()), Nowcasting())
     return np.array([each.draw(n, np.random.default_rng(0)) for each in expected.values()])
 
 

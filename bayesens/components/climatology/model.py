@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from bayesens.components.base import Component, ComponentFit
 from bayesens.components.climatology.curve import Curve
-from bayesens.components.climatology.seasons import past_seasons, seasonal_densities
+from bayesens.components.climatology.seasons import (
+    FORMAT_1,
+    Tuning,
+    past_seasons,
+    seasonal_densities,
+)
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.mixture import NormalMixture
 from bayesens.components.options import Seed, as_horizons, is_number, require_flags
@@ -20,9 +26,6 @@ from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError
 from bayesens.flusight.contest import Contest
 from bayesens.forecasts.bins import Binned
-
-_MOST_SCENARIOS = 32
-_BEYOND_THE_SCENARIOS = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +85,9 @@ class Climatology(ScaleOptions, Component):
         weekly = weekly.for_training(WEEKS_IN_YEAR, "Climatology")
         curve = Curve.fit(weekly.days, scale.forward(weekly.values))
         horizons = as_horizons(self.horizons)
-        return ClimatologyFit(horizons, scale, weekly, curve, self.rule_out, self.no_onset)
+        return ClimatologyFit(
+            horizons, scale, weekly, curve, self.rule_out, self.no_onset, Tuning()
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +100,11 @@ class ClimatologyFit(Displayable, ComponentFit, kind="components.climatology"):
     _curve: Curve
     _rule_out: bool
     _no_onset: float | None
+    _tuning: Tuning
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"_tuning": FORMAT_1} if version == 1 else state
 
     def forecast(
         self, history: pd.Series, *, revised: ArrayLike | None = None
@@ -154,9 +164,9 @@ class _ClimatologyForecast(ComponentForecast):
         self, contest: Contest, season: int, baseline: Baselines, n: int, seed: Seed
     ) -> dict[str, Binned]:
         fit = self._fit
-        seasons = past_seasons(fit._weekly, contest)
+        seasons = past_seasons(fit._weekly, contest, fit._tuning)
         densities = seasonal_densities(
-            seasons, contest, season, baseline, fit._scale, fit._no_onset
+            seasons, contest, season, baseline, fit._scale, fit._no_onset, fit._tuning
         )
         if fit._rule_out:
             densities = self._ruled_out(densities, contest, season, baseline_of(baseline, season))
@@ -172,11 +182,11 @@ class _ClimatologyForecast(ComponentForecast):
         """Condition on what each scenario leaves possible, and average over the scenarios."""
         values, masks = self._weekly.values.copy(), []
         scenarios = self._weekly.scenarios(self._revised)
-        for recent in scenarios[:: -(-len(scenarios) // _MOST_SCENARIOS)]:
+        for recent in scenarios[:: -(-len(scenarios) // self._fit._tuning.most_scenarios)]:
             values[-len(recent) :] = recent
             known = self._known_weeks(contest, season, values)
             masks.append(possible_outcomes(contest, known, baseline))
-        doubt = 0.0 if self._revised is None else _BEYOND_THE_SCENARIOS
+        doubt = 0.0 if self._revised is None else self._fit._tuning.beyond_the_scenarios
         conditioned = {}
         for target, density in densities.items():
             left = density * np.array([mask[target] for mask in masks])

@@ -1,6 +1,7 @@
 """Kernel density estimates of past seasons' onsets, peak weeks and peak heights."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,25 @@ from bayesens.components.week_grid import Weekly, dates_of
 from bayesens.errors import BayesensError
 from bayesens.flusight.contest import FLUSIGHT, ONSET, PEAK_WEEK, Contest
 from bayesens.flusight.targets import onset_positions, peaks
-
-_LEAST_SHARE_OBSERVED = 0.9
-_NARROWEST_IN_WEEKS = 1.0
-# A dozen seasons cannot show that any bin is impossible, so this share is spread over them all.
-_UNFORESEEN = 0.01
+from bayesens.storage import Saveable
 
 
-def past_seasons(weekly: Weekly, contest: Contest) -> dict[int, np.ndarray]:
+@dataclass(frozen=True)
+class Tuning(Saveable, kind="components.climatology.tuning"):
+    """The constants of seasonal targets. A fit keeps its own, so retuning leaves it as it was."""
+
+    least_share_observed: float = 0.9
+    narrowest_in_weeks: float = 1.0
+    # A dozen seasons cannot show that any bin is impossible, so this share is spread over them all.
+    unforeseen: float = 0.01
+    most_scenarios: int = 32
+    beyond_the_scenarios: float = 0.01
+
+
+FORMAT_1 = Tuning(0.9, 1.0, 0.01, 32, 0.01)
+
+
+def past_seasons(weekly: Weekly, contest: Contest, tuning: Tuning) -> dict[int, np.ndarray]:
     """Give the target weeks of each season that is complete, or nearly."""
     weeks = contest.calendar.week_of(dates_of(weekly.days))
     first, last = contest.calendar.season(weeks[[0, -1]]).tolist()
@@ -28,7 +40,7 @@ def past_seasons(weekly: Weekly, contest: Contest) -> dict[int, np.ndarray]:
         wanted = contest.weeks(season)
         places = np.minimum(np.searchsorted(weeks, wanted), len(weeks) - 1)
         values = np.where(weeks[places] == wanted, weekly.values[places], np.nan)
-        if np.mean(~np.isnan(values)) >= _LEAST_SHARE_OBSERVED:
+        if np.mean(~np.isnan(values)) >= tuning.least_share_observed:
             seasons[season] = values
     return seasons
 
@@ -53,7 +65,9 @@ def no_onset_chance(
     """
     onsets: list[int | None] = []
     for series, baselines in locations:
-        onsets += _onsets(past_seasons(Weekly.of(series), contest), contest, baselines, None)
+        onsets += _onsets(
+            past_seasons(Weekly.of(series), contest, Tuning()), contest, baselines, None
+        )
     return _share_without(onsets)
 
 
@@ -64,11 +78,12 @@ def seasonal_densities(
     baselines: Baselines,
     scale: Scale,
     no_onset: float | None,
+    tuning: Tuning,
 ) -> dict[str, np.ndarray]:
     """Give the probability of each bin of each seasonal target."""
     if len(seasons) < 2:
         raise BayesensError(
-            f"seasonal targets need 2 past seasons with {_LEAST_SHARE_OBSERVED:.0%} of their "
+            f"seasonal targets need 2 past seasons with {tuning.least_share_observed:.0%} of their "
             f"target weeks observed, but the training series has {len(seasons)}"
         )
     week_edges = np.arange(len(contest.weeks(season)) + 1) - 0.5
@@ -77,20 +92,22 @@ def seasonal_densities(
         onsets = _onsets(seasons, contest, baselines, baseline)
         chance = _share_without(onsets) if no_onset is None else no_onset
         weeks = np.array([onset for onset in onsets if onset is not None])
-        timing = _binned_kde(weeks, np.ones(len(weeks)), week_edges, _NARROWEST_IN_WEEKS)
+        timing = _binned_kde(
+            weeks, np.ones(len(weeks)), week_edges, tuning.narrowest_in_weeks, tuning
+        )
         densities[ONSET] = np.append((1 - chance) * timing, chance)
 
     ties = [np.flatnonzero(peaks(contest, values)[1]) for values in seasons.values()]
     shares = np.concatenate([np.full(len(tied), 1 / len(tied)) for tied in ties])
     densities[PEAK_WEEK] = _binned_kde(
-        np.concatenate(ties), shares, week_edges, _NARROWEST_IN_WEEKS
+        np.concatenate(ties), shares, week_edges, tuning.narrowest_in_weeks, tuning
     )
 
     heights = np.array([np.nanmax(values) for values in seasons.values()])
     narrowest = float(np.diff(scale.forward(heights.mean() * np.array([1, 1.05])))[0])
     edges = scale.upper_edge(contest.value_edges)
     densities[contest.peak_target] = _binned_kde(
-        scale.forward(heights), np.ones(len(heights)), edges, narrowest
+        scale.forward(heights), np.ones(len(heights)), edges, narrowest, tuning
     )
     return densities
 
@@ -113,7 +130,7 @@ def _share_without(onsets: list[int | None]) -> float:
 
 
 def _binned_kde(
-    points: np.ndarray, weights: np.ndarray, edges: np.ndarray, narrowest: float
+    points: np.ndarray, weights: np.ndarray, edges: np.ndarray, narrowest: float, tuning: Tuning
 ) -> np.ndarray:
     """Integrate a Gaussian KDE over bins, with the normal reference bandwidth."""
     even = np.full(len(edges) - 1, 1 / (len(edges) - 1))
@@ -121,4 +138,4 @@ def _binned_kde(
         return even
     bandwidth = max(1.06 * points.std(ddof=1) * weights.sum() ** -0.2, narrowest, 1e-9)
     masses = np.diff(ndtr((edges[:, None] - points) / bandwidth), axis=0) @ weights
-    return (1 - _UNFORESEEN) * masses / masses.sum() + _UNFORESEEN * even
+    return (1 - tuning.unforeseen) * masses / masses.sum() + tuning.unforeseen * even

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,11 @@ class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
     _horizon_fits: tuple[HorizonFit, ...]
     _pits: np.ndarray
     _copulas: tuple[CopulaFit, ...]
+    _most_strata: int = 16
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"_most_strata": 16} if version == 1 else state
 
     @property
     def horizons(self) -> tuple[int, ...]:
@@ -189,6 +195,7 @@ class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
             weekly,
             variables.scale.scenarios(weekly, revised),
             align_covariates(table, variables.covariates, weekly.days[-1:])[0],
+            self._most_strata,
         )
         return ComponentForecast(
             history,

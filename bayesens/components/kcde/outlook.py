@@ -12,8 +12,6 @@ from bayesens.components.mixture import NormalMixture, merge_means
 from bayesens.components.week_grid import Weekly, day_name, year_angle
 from bayesens.errors import warn
 
-_MOST_QUERIES = 16
-
 
 class Outlook:
     """Works out each horizon's mixtures when they are first asked for.
@@ -31,6 +29,7 @@ class Outlook:
         history: Weekly,
         scenarios: np.ndarray,
         covariates: np.ndarray,
+        most_strata: int,
     ) -> None:
         self._scale, self._training = variables.scale, training
         self._kernels, self._copulas = kernels, copulas
@@ -38,7 +37,7 @@ class Outlook:
         self._mixtures: dict[int, Mixtures] = {}
 
         ranked = np.lexsort(scenarios.T)
-        strata = np.array_split(ranked, min(len(ranked), _MOST_QUERIES))
+        strata = np.array_split(ranked, min(len(ranked), most_strata))
         self._shares = np.array([len(stratum) for stratum in strata]) / len(ranked)
         self._stratum_of_scenario = np.empty(len(ranked), dtype=int)
         for number, stratum in enumerate(strata):

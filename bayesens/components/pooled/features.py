@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesens.components.pooled.panel import running_mean, running_noise
+from bayesens.components.pooled.tuning import Tuning
 from bayesens.surveillance.averages import weighted_mean
 
 LAGS = 4
-
-_LEVEL_HALF_LIFE, _MONTH_HALF_LIFE, _QUARTER_HALF_LIFE = 35, 4, 13
-_CURVATURE_SCALE = 2.0
 
 
 class Memory(NamedTuple):
@@ -26,17 +24,17 @@ class Memory(NamedTuple):
     noise: np.ndarray
 
     @classmethod
-    def of(cls, points: np.ndarray, usual: np.ndarray) -> "Memory":
+    def of(cls, points: np.ndarray, usual: np.ndarray, tuning: Tuning) -> "Memory":
         """Summarise each week's past."""
         departure = points - usual
         overall = np.nan_to_num(weighted_mean(departure, np.ones(len(usual))))[:, None]
-        level = running_mean(departure, _LEVEL_HALF_LIFE, overall, 1)
+        level = running_mean(departure, tuning.level_half_life, overall, 1)
         excess = departure - level
         month, quarter = (
             np.pad(running_mean(excess, half_life, 0, weight), ((0, 0), (1, 0)))[:, :-1]
-            for half_life, weight in ((_MONTH_HALF_LIFE, 0.3), (_QUARTER_HALF_LIFE, 1))
+            for half_life, weight in ((tuning.month_half_life, 0.3), (tuning.quarter_half_life, 1))
         )
-        return cls(level, month, quarter, running_noise(points))
+        return cls(level, month, quarter, running_noise(points, tuning))
 
     def latest(self) -> "Memory":
         """Keep the last week."""
@@ -51,7 +49,7 @@ class Features(NamedTuple):
     spread: np.ndarray
 
 
-def features(recent: np.ndarray, usual: np.ndarray, memory: Memory) -> Features:
+def features(recent: np.ndarray, usual: np.ndarray, memory: Memory, tuning: Tuning) -> Features:
     """Give regressors for the coming change, for how that varies with the week, and for its spread.
 
     ``recent`` holds the last ``LAGS`` points of each location and case, oldest first.
@@ -79,7 +77,9 @@ def features(recent: np.ndarray, usual: np.ndarray, memory: Memory) -> Features:
         *(np.clip(part, -0.5, 1) for part in (excess, month, shared[0])),
     ]
     return Features(
-        np.stack([*own, *shared, *undone, *(_CURVATURE_SCALE * part for part in turning)], -1),
+        np.stack(
+            [*own, *shared, *undone, *(tuning.curvature_scale * part for part in turning)], -1
+        ),
         np.stack([excess, month, shared[0], shared[3]], -1),
         np.stack(spread, -1),
     )

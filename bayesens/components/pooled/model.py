@@ -3,33 +3,52 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
+from bayesens.components.base import PooledComponent, PooledComponentFit
+from bayesens.components.forecast import ComponentForecast
+from bayesens.components.location_tables import known_columns, scenario_array, weekly_table
 from bayesens.components.options import require_flags
 from bayesens.components.pooled.features import LAGS, Features, Memory, features
 from bayesens.components.pooled.outlook import Outlook
-from bayesens.components.pooled.panel import Panel, recency
+from bayesens.components.pooled.panel import Panel
 from bayesens.components.pooled.regression import Cases, LocalRegression
+from bayesens.components.pooled.tuning import FORMAT_1, Tuning
 from bayesens.components.scale import Scale
-from bayesens.components.week_grid import WEEKS_IN_YEAR, days_of
-from bayesens.errors import BayesensError
-from bayesens.storage import Saveable
+from bayesens.components.week_grid import WEEKS_IN_YEAR, day_name, days_of
+from bayesens.display import Displayable, Summary
+from bayesens.errors import BayesensError, listing
+from bayesens.surveillance.averages import decay
 
 _LEAST_WEEKS = 60
-_NOISE_FLOOR = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class PooledRegression:
+class PooledRegression(PooledComponent):
     """Regress each coming week on recent levels and growth, here and in the other locations.
+
+    One ridge regression for each horizon serves all locations, and weighs past weeks by how near
+    they are to the present time of year. Trajectories add whole paths of its past residuals.
 
     Parameters
     ----------
     holidays : bool
         Whether to allow for US Thanksgiving and the year's end.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series = be.simulate_influenza(locations=3, seasons=5).series
+    >>> table = series.pivot(index="date", columns="location", values="value")
+    >>> fit = be.PooledRegression().fit(table[:"2016-07"])
+    >>> forecasts = fit.forecast(table[:"2016-12-17"])
+    >>> forecasts["US National"].trajectories(100, 4, seed=1).shape
+    (100, 4)
     """
 
     holidays: bool = True
@@ -38,7 +57,18 @@ class PooledRegression:
         require_flags(holidays=self.holidays)
 
     def fit(self, table: pd.DataFrame) -> "PooledFit":
-        """Fit to consecutive weeks in rows, leaving out locations with too little data."""
+        """Fit the model, leaving out locations that are constant or have under 60 weeks.
+
+        Parameters
+        ----------
+        table : DataFrame
+            Values on weekly dates, with a column for each location. Weeks may be missing.
+
+        Returns
+        -------
+        PooledComponentFit
+        """
+        table = weekly_table(table, "the table")
         table = table.loc[:, (table.count() >= _LEAST_WEEKS) & (table.nunique() > 1)]
         if table.empty:
             raise BayesensError(
@@ -46,35 +76,60 @@ class PooledRegression:
             )
         table = table.loc[table.first_valid_index() : table.last_valid_index()]
         days, values = days_of(table.index, "the series"), table.to_numpy(dtype=float).T
-        panel = Panel.estimate(days, values, self.holidays)
-        return PooledFit(tuple(table.columns), days, np.ascontiguousarray(values), panel)
+        tuning = Tuning()
+        panel = Panel.estimate(days, values, self.holidays, tuning)
+        return PooledFit(tuple(table.columns), days, np.ascontiguousarray(values), panel, tuning)
 
 
-@dataclass(frozen=True, eq=False)
-class PooledFit(Saveable, kind="components.pooled"):
+@dataclass(frozen=True, eq=False, repr=False)
+class PooledFit(Displayable, PooledComponentFit, kind="components.pooled"):
     """The training weeks. The regressions depend on the time of year, so forecasting fits them."""
 
     locations: tuple[str, ...]
     days: np.ndarray
     values: np.ndarray
     panel: Panel
+    tuning: Tuning
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | {"tuning": FORMAT_1} if version == 1 else state
+
+    def _summary(self) -> Summary:
+        facts = {
+            "locations": listing(self.locations, most=3),
+            "trained on": f"{day_name(self.days[0])} to {day_name(self.days[-1])}",
+            "holidays": bool(self.panel.holidays.any()),
+        }
+        return Summary("Pooled regression fit", facts)
 
     def forecast(
-        self, history: pd.DataFrame, revised: Mapping[str, np.ndarray] | None = None
-    ) -> Outlook:
-        """Forecast from the last row. ``revised`` has each location's scenarios, all one shape."""
-        history = history.reindex(columns=list(self.locations))
+        self, history: pd.DataFrame, *, revised: Mapping[str, ArrayLike] | None = None
+    ) -> Mapping[str, ComponentForecast]:
+        """Forecast the weeks that follow a history, in every location that has its last week.
+
+        Parameters
+        ----------
+        history : DataFrame
+            Values on weekly dates, with a column for each location.
+        revised : mapping of array, shape (scenario, week), optional
+            By location, equally likely final values of the last few weeks, all of one shape.
+
+        Returns
+        -------
+        mapping of ComponentForecast
+        """
+        history = known_columns(history, self.locations)
         if len(history) < LAGS:
             raise BayesensError(f"the pooled model needs {LAGS} weeks of history")
         days, values = days_of(history.index, "the history"), history.to_numpy(dtype=float).T.copy()
         recent, scenarios = values[:, None, -LAGS:], None
-        if revised is not None:
-            unknown = np.full_like(next(iter(revised.values())), np.nan)
-            scenarios = np.array([revised.get(name, unknown) for name in self.locations])
+        if revised:
+            scenarios = scenario_array(history, revised, LAGS)
             values[:, -scenarios.shape[-1] :] = np.median(scenarios, axis=1)
             recent = scenarios[..., -LAGS:]
         usual = self.panel.usual(days)
-        memory = Memory.of(self.panel.points(days, values), usual).latest()
+        memory = Memory.of(self.panel.points(days, values), usual, self.tuning).latest()
         points = self.panel.points(days[-LAGS:], recent)
         for lag in range(LAGS - 2, -1, -1):
             np.copyto(points[..., lag], points[..., lag + 1], where=np.isnan(points[..., lag]))
@@ -87,24 +142,26 @@ class PooledFit(Saveable, kind="components.pooled"):
             scenarios,
             points[..., -1:] + drift[:, None],
             [Scale(0.0, *each) for each in zip(self.panel.offsets, counts, strict=True)],
-            LocalRegression(self._cases, days[-1], features(points, usual[-1], memory)),
+            LocalRegression(
+                self._cases, days[-1], features(points, usual[-1], memory, self.tuning), self.tuning
+            ),
         )
 
     @cached_property
     def _cases(self) -> Cases:
         points, usual = self.panel.points(self.days, self.values), self.panel.usual(self.days)
-        memory = Memory.of(points, usual)
+        memory = Memory.of(points, usual, self.tuning)
         before = np.pad(points, ((0, 0), (LAGS - 1, 0)), constant_values=np.nan)
-        found = features(sliding_window_view(before, LAGS, axis=1), usual, memory)
+        found = features(sliding_window_view(before, LAGS, axis=1), usual, memory, self.tuning)
         after = np.pad(points - usual, ((0, 0), (0, WEEKS_IN_YEAR)), constant_values=np.nan)
         paths = sliding_window_view(after, WEEKS_IN_YEAR + 1, axis=1)
         usable = ~np.isnan(found.mean).any(axis=-1) & ~np.isnan(paths[..., 1])
         places, weeks = np.nonzero(usable)
-        precision = 0.05 / (memory.noise**2 + _NOISE_FLOOR**2)
+        precision = 0.05 / (memory.noise**2 + self.tuning.noise_floor**2)
         return Cases(
             Features(*(part[usable] for part in found)),
             paths[usable][:, 1:] - paths[usable][:, :1],
             self.days[weeks],
             places,
-            (recency(len(self.days)) * precision)[usable],
+            (decay(len(self.days), self.tuning.case_half_life) * precision)[usable],
         )

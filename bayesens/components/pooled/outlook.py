@@ -1,25 +1,21 @@
 """From the regressions' means, spreads and residuals to each location's forecast."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayesens.components.base import NoForecast
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.mixture import NormalMixture, merge_means
 from bayesens.components.pooled.regression import LocalRegression
 from bayesens.components.scale import Scale
-from bayesens.errors import BayesensError
-
-# Residuals were fitted, so new errors are a little larger, by an amount that is itself unsure.
-_INFLATION, _INFLATION_SPREAD = 1.03, 0.15
-_SECOND_PATH_SHARE = 0.5
-_MARGINAL_DRAWS = 8_000
-_KERNEL_SHARE = 0.2
+from bayesens.errors import listing
 
 
-@dataclass(frozen=True, eq=False)
-class Outlook:
+@dataclass(frozen=True, eq=False, repr=False)
+class Outlook(Mapping[str, ComponentForecast]):
     """The forecasts of all locations from one week.
 
     ``anchors``, shaped (location, scenario, horizon), is where each series would be if it only
@@ -32,13 +28,21 @@ class Outlook:
     scales: list[Scale]
     regression: LocalRegression
 
-    def of(self, location: str) -> ComponentForecast:
-        """Give one location's forecast."""
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.history.columns[~np.isnan(self.anchors).any(axis=(1, 2))])
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return f"<forecasts of {listing(self, 3)}>"
+
+    def __getitem__(self, location: str) -> ComponentForecast:
         if location not in self.history:
-            raise BayesensError("it was not in the training data, or had too few weeks there")
+            raise NoForecast("it was not in the training data, or had too few weeks there")
         place = self.history.columns.get_loc(location)
         if np.isnan(self.anchors[place]).any():
-            raise BayesensError("its latest week is missing")
+            raise NoForecast("its latest week is missing")
 
         def simulate(n: int, length: int, generator: np.random.Generator) -> np.ndarray:
             points = self._draw(place, range(1, length + 1), n, generator)
@@ -54,10 +58,12 @@ class Outlook:
 
     def _marginal(self, place: int, horizon: int) -> NormalMixture:
         """Smooth fixed draws with a kernel, keeping their mean and variance."""
-        only = range(horizon, horizon + 1)
-        points = self._draw(place, only, _MARGINAL_DRAWS, np.random.default_rng(horizon))[:, 0]
-        sd = _KERNEL_SHARE * max(points.std(), 1e-6)
-        centres = points.mean() + np.sqrt(1 - _KERNEL_SHARE**2) * (points - points.mean())
+        only, tuning = range(horizon, horizon + 1), self.regression.tuning
+        points = self._draw(place, only, tuning.marginal_draws, np.random.default_rng(horizon))[
+            :, 0
+        ]
+        sd = tuning.kernel_share * max(points.std(), 1e-6)
+        centres = points.mean() + np.sqrt(1 - tuning.kernel_share**2) * (points - points.mean())
         weights, means = merge_means(np.full(len(points), 1 / len(points)), centres, 8 * sd)
         return NormalMixture(weights, means, sd, self.scales[place])
 
@@ -65,15 +71,16 @@ class Outlook:
         self, place: int, horizons: range, n: int, generator: np.random.Generator
     ) -> np.ndarray:
         """Add past cases' whole paths of residuals, which carry the shapes of real epidemics."""
+        tuning = self.regression.tuning
         steps = [self.regression.step(horizon) for horizon in horizons]
         residuals = np.column_stack([step.residuals for step in steps])
         # A path with gaps is bridged, and drawn only where whole ones are scarce.
         chances = self.regression.residual_weights * (~np.isnan(residuals)).mean(axis=1) ** 8
         residuals = _bridged(residuals)
         first, second = generator.choice(len(chances), (2, n), p=chances / chances.sum())
-        sizes = _INFLATION * generator.lognormal(0, _INFLATION_SPREAD, (n, 1))
-        errors = np.sqrt(1 - _SECOND_PATH_SHARE**2) * residuals[first]
-        errors += _SECOND_PATH_SHARE * generator.choice([-1, 1], (n, 1)) * residuals[second]
+        sizes = tuning.inflation * generator.lognormal(0, tuning.inflation_spread, (n, 1))
+        errors = np.sqrt(1 - tuning.second_path_share**2) * residuals[first]
+        errors += tuning.second_path_share * generator.choice([-1, 1], (n, 1)) * residuals[second]
         means = np.column_stack([step.means[place] for step in steps])
         means = means + self.anchors[place][:, np.array(horizons) - 1]
         spreads = np.array([step.spreads[place] for step in steps])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.components.holidays import holiday_columns
+from bayesens.components.pooled.tuning import Tuning
 from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
 from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
@@ -13,9 +14,6 @@ from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
 # Adding most of a typical value before the logarithm evens out the noise of low and high weeks.
 _OFFSET_SHARE = 0.7
 _LEVEL_HALF_LIFE = 156
-_HALF_LIFE = 8 * 52
-_NOISE_HALF_LIFE = 20
-_USUAL_ROUGHNESS = 0.15
 _HOLIDAY_SPREAD = 0.025
 _HARMONICS = 3
 
@@ -29,21 +27,27 @@ class Panel(Saveable, kind="components.pooled.panel"):
     season: np.ndarray
 
     @classmethod
-    def estimate(cls, days: np.ndarray, values: np.ndarray, holidays: bool) -> "Panel":
+    def estimate(
+        cls, days: np.ndarray, values: np.ndarray, holidays: bool, tuning: Tuning
+    ) -> "Panel":
         """Estimate these from values with a row for each location."""
         known = ~np.isnan(values)
         offsets = _OFFSET_SHARE * weighted_mean(values, decay(len(days), _LEVEL_HALF_LIFE))
         points = np.log(values + offsets[:, None])
-        effects = _holiday_effects(days, points) * holidays
+        effects = _holiday_effects(days, points, tuning) * holidays
         points = points - effects @ holiday_columns(days).T
         points -= weighted_mean(points, np.ones(len(days)))[:, None]
-        weights = known.sum(axis=0) * recency(len(days))
+        weights = known.sum(axis=0) * decay(len(days), tuning.case_half_life)
         shared = weighted_mean(points.T, np.ones(len(values)))
-        return cls(offsets, effects, ridge(_harmonics(days), np.nan_to_num(shared), weights, 0.01))
+        return cls(
+            offsets,
+            effects,
+            ridge(_harmonics(days, _HARMONICS), np.nan_to_num(shared), weights, 0.01),
+        )
 
     def usual(self, days: np.ndarray) -> np.ndarray:
         """Give the seasonal curve."""
-        return _harmonics(days) @ self.season
+        return _harmonics(days, len(self.season) // 2) @ self.season
 
     def holiday(self, days: np.ndarray) -> np.ndarray:
         """Give each location's holiday effect on each day."""
@@ -56,11 +60,6 @@ class Panel(Saveable, kind="components.pooled.panel"):
         return np.log(values + offsets) - np.expand_dims(self.holiday(days), between)
 
 
-def recency(count: int) -> np.ndarray:
-    """Weigh training weeks, since surveillance systems change."""
-    return decay(count, _HALF_LIFE)
-
-
 def running_mean(values: np.ndarray, half_life: float, start: object, weight: float) -> np.ndarray:
     """Average each row's known values so far, with decay, and shrink that toward a start."""
     total, count = (
@@ -70,11 +69,11 @@ def running_mean(values: np.ndarray, half_life: float, start: object, weight: fl
     return (total + weight * np.asarray(start)) / (count + weight)
 
 
-def running_noise(points: np.ndarray) -> np.ndarray:
+def running_noise(points: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Measure how rough each location's series has lately been."""
     steps = np.diff(points, prepend=np.nan)
     roughness = np.abs(np.diff(steps - shared_movement(steps), prepend=np.nan))
-    return 0.01 + 0.7 * running_mean(roughness, _NOISE_HALF_LIFE, _USUAL_ROUGHNESS, 2)
+    return 0.01 + 0.7 * running_mean(roughness, tuning.noise_half_life, tuning.usual_roughness, 2)
 
 
 def ridge(
@@ -85,15 +84,18 @@ def ridge(
     return np.linalg.solve(weighted @ design + penalty * np.eye(len(weighted)), weighted @ response)
 
 
-def _harmonics(days: np.ndarray) -> np.ndarray:
-    angles = year_angle(days)[:, None] * np.arange(1, _HARMONICS + 1)
+def _harmonics(days: np.ndarray, count: int) -> np.ndarray:
+    angles = year_angle(days)[:, None] * np.arange(1, count + 1)
     return np.column_stack([np.ones(len(days)), np.sin(angles), np.cos(angles)])
 
 
-def _holiday_effects(days: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _holiday_effects(days: np.ndarray, points: np.ndarray, tuning: Tuning) -> np.ndarray:
     """Fit second differences, which remove a smooth epidemic; shrink each place to the rest."""
     design, bends = np.diff(holiday_columns(days), 2, axis=0), np.diff(points, 2)
-    weights = ~np.isnan(bends) * (recency(len(days)) / running_noise(points) ** 2)[:, 1:-1]
+    weights = (
+        ~np.isnan(bends)
+        * (decay(len(days), tuning.case_half_life) / running_noise(points, tuning) ** 2)[:, 1:-1]
+    )
     bends = np.nan_to_num(bends)
     shared = ridge(np.tile(design, (len(points), 1)), bends.ravel(), weights.ravel(), 1)
     own = [
