@@ -44,6 +44,8 @@ def evidence_of(frame: pd.DataFrame, season: str | None) -> Evidence:
     """Take whole seasons as units or, where there are fewer than four, blocks of time."""
     if season == DEFAULT_SEASON and season not in frame.columns:
         season = next((name for name in frame.columns if str(name).strip().lower() == season), None)
+    if not len(frame):
+        return Evidence(None, (), "the prior alone")
     if season is None:
         return Evidence(None, (), "independent rows")
     codes, seasons = columns.levels_of(frame, [season], "the season; None for independent rows")

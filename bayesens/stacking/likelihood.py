@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesens.stacking.columns import rows_by_code
+from bayesens.stacking.shared_likelihood import SharedLikelihood
 from bayesens.stacking.terms.basis import distinct_rows
 from bayesens.stacking.terms.design import Design, WeightedGrams, pair_products, upper_pairs
 
@@ -16,7 +17,7 @@ _CHUNK_ENTRIES = 2**19
 
 def softmax(latent: np.ndarray, axis: int = -1) -> np.ndarray:
     """Turn latent values, of which some may be -inf, into weights."""
-    weights = np.exp(latent - latent.max(axis=axis, keepdims=True))
+    weights = np.exp(latent - latent.max(axis=axis, keepdims=True, initial=-np.inf))
     weights /= weights.sum(axis=axis, keepdims=True)
     return weights
 
@@ -206,24 +207,29 @@ class MixtureLikelihood:
             yield _Chunk(rows, slice(first, stop), starts, counts[first:stop])
 
 
+Likelihood = MixtureLikelihood | SharedLikelihood
+
+
 @dataclass(frozen=True)
 class PenalisedLikelihood:
     """A mixture likelihood under independent normal priors, as an objective for Newton's method.
 
     The parameters are in units of their priors' standard deviations, so that ``scales`` of zero,
-    as for the wiggles at ``df=2``, need no special case. ``scales`` has one for each parameter.
+    as for the wiggles at ``df=2``, need no special case. ``scales`` has one for each parameter,
+    and they are measured from the priors' means, ``centre``.
     """
 
-    likelihood: MixtureLikelihood
+    likelihood: Likelihood
     scales: np.ndarray
+    centre: np.ndarray | float = 0.0
 
     def value(self, point: np.ndarray) -> float:
         """Evaluate the log posterior, up to a constant."""
-        return self.likelihood.value(self.scales * point) - float(point @ point) / 2
+        return self.likelihood.value(self.centre + self.scales * point) - float(point @ point) / 2
 
     def derivatives(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Give the value, gradient and Hessian."""
-        value, gradient, hessian = self.likelihood.derivatives(self.scales * point)
+        value, gradient, hessian = self.likelihood.derivatives(self.centre + self.scales * point)
         hessian *= self.scales
         hessian *= self.scales[:, None]
         hessian.flat[:: len(point) + 1] -= 1

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import require_positive, whole_number
+from bayesens.memory import require_memory
 from bayesens.stacking.likelihood import softmax
 
 _WEEKS = np.arange(10, 43)
@@ -56,6 +57,8 @@ def simulate_seasons(
     whole_number("seasons", seasons, 1)
     whole_number("locations", locations, 1)
     require_positive("season_sd", season_sd, zero=True)
+    rows = int(seasons) * int(locations) * len(_WEEKS)
+    require_memory(500 * rows, f"simulating {rows:,} rows", "lower seasons or locations")
     generator = np.random.default_rng(seed)
     season, location, week = np.indices((seasons, locations, len(_WEEKS))).reshape(3, -1)
     time = np.linspace(0, np.pi, len(_WEEKS))
@@ -81,3 +84,48 @@ def simulate_seasons(
     table[_COMPONENTS] = -0.5 * ((outcome[:, None] - _CENTRES) ** 2 + np.log(2 * np.pi))
     table[[f"{name}_true" for name in _COMPONENTS]] = best[week]
     return table
+
+
+def simulate_records(*, rows: int = 600, models: int = 8, seed: int | None = None) -> pd.DataFrame:
+    """Simulate the scores of models that come and go, whose worth follows their own covariates.
+
+    Each outcome comes from one of the models that are present, chosen with a log weight of
+    ``-3 * record - width**2``. Models forecast unit normals whose centres scatter.
+
+    Parameters
+    ----------
+    rows, models : int
+        How many of each. A model is absent from about half of the rows.
+    seed : int, optional
+        Makes the table reproducible.
+
+    Returns
+    -------
+    DataFrame
+        With ``season`` and ``location``, and for each model its log score (``m1``),
+        ``m1_record`` and ``m1_width``, all NaN where it is absent.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> list(be.simulate_records(models=2, seed=1))[2:5]
+    ['m1', 'm1_record', 'm1_width']
+    """
+    shape = (whole_number("rows", rows, 1), whole_number("models", models, 2))
+    require_memory(120 * rows * models, f"simulating {rows:,} rows", "lower rows or models")
+    generator = np.random.default_rng(seed)
+    present = generator.uniform(size=shape) < 0.5
+    present[np.arange(rows), generator.integers(models, size=rows)] = True
+    record, width, centre = generator.normal(0, [[[0.3]], [[0.7]], [[2.0]]], (3, *shape))
+    latent = np.where(present, -3 * record - width**2, -np.inf)
+    source = np.argmax(latent + generator.gumbel(size=shape), axis=1)
+    outcome = generator.normal(centre[np.arange(rows), source])
+    score = -0.5 * ((outcome[:, None] - centre) ** 2 + np.log(2 * np.pi))
+    table = {
+        "season": [f"{2001 + n}/{2002 + n}" for n in np.arange(rows) * 6 // rows],
+        "location": [f"Region {n % 3 + 1}" for n in range(rows)],
+    }
+    for number in range(models):
+        for end, values in (("", score), ("_record", record), ("_width", width)):
+            table[f"m{number + 1}{end}"] = np.where(present[:, number], values[:, number], np.nan)
+    return pd.DataFrame(table)

@@ -1,10 +1,11 @@
 """What every stack shares: a formula, groups fitted on their own, and a season column."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 from tqdm import tqdm
@@ -13,9 +14,10 @@ from bayesens.errors import BayesensError, require_choice, whole_number
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.evidence import DEFAULT_SEASON, Evidence, evidence_of
+from bayesens.stacking.roster import own_column, scored_components
 from bayesens.stacking.selection import RULES, check_folds
 from bayesens.stacking.table import Rows, split_groups, usable_rows
-from bayesens.stacking.terms.formula import Formula, parse_formula
+from bayesens.stacking.terms.formula import Formula, parse_formula, quote, right_side
 from bayesens.storage import Saveable
 
 
@@ -47,14 +49,15 @@ class Stack(Saveable, ABC):
 
     @property
     def components(self) -> tuple[str, ...]:
-        """The components, in the formula's order."""
+        """The components, in the formula's order. For ``.``, a fit's stack has its table's."""
         return self._parsed.components
 
     @property
     def covariates(self) -> tuple[str, ...]:
         """Every column that the weights depend on, those of ``by`` and pooled terms included."""
         parsed = self._parsed
-        return tuple(dict.fromkeys([*self._by, *parsed.group_columns, *parsed.numeric_columns]))
+        own = [own_column(each, name) for name in parsed.own_covariates for each in self.components]
+        return tuple(dict.fromkeys([*self._common_covariates, *own]))
 
     @abstractmethod
     def fit(self, scores: pd.DataFrame) -> Any:
@@ -68,10 +71,45 @@ class Stack(Saveable, ABC):
     def _by(self) -> tuple[str, ...]:
         return tuple(self.by or ())
 
+    @property
+    def _common_covariates(self) -> tuple[str, ...]:
+        return (*self._by, *self._parsed.group_columns, *self._parsed.numeric_columns)
+
+    def _with_components(self, components: Sequence[str], *, fixed: bool = False) -> Self:
+        """Copy the stack, with ``.`` standing for these components or, if fixed, naming them."""
+        if fixed:
+            right = right_side(self.formula)
+            return replace(self, formula=f"{' + '.join(map(quote, components))} ~{right}")
+        stack = copy.copy(self)
+        vars(stack)["_parsed"] = replace(self._parsed, components=tuple(components))
+        return stack
+
+    def _bound(self, scores: pd.DataFrame) -> Self:
+        """Give the stack whose ``.``, if it has one, stands for a table's components."""
+        parsed = self._parsed
+        if not parsed.takes_all:
+            return self
+        frame = columns.as_frame(scores, "scores")
+        taken = {*self._common_covariates, str(self.season), str(self.folds)}
+        found = scored_components(frame, parsed.own_covariates, taken)
+        if not found and (len(frame) or not parsed.is_open):
+            beside = "".join(f" beside a '<component>_{x}'" for x in parsed.own_covariates[:1])
+            raise BayesensError(f"'.' finds no column of log scores{beside} in the score table")
+        return self._with_components(found)
+
+    def _state(self) -> dict[str, Any]:
+        found = {"components": self.components} if self._parsed.takes_all else {}
+        return super()._state() | found
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        found = state.pop("components", None)
+        return cls(**state) if found is None else cls(**state)._with_components(found)
+
     def _groups(self, scores: pd.DataFrame) -> dict[Level, Rows]:
         """Check the table and split its usable rows by group."""
         frame = columns.as_frame(scores, "scores")
-        rows = usable_rows(frame, self.components)
+        rows = usable_rows(frame, self.components, shared=self._parsed.is_all_shared)
         for name in self._parsed.numeric_columns:
             columns.covariate(rows.frame, name)
         return split_groups(rows, self._by)

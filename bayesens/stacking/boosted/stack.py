@@ -56,6 +56,11 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self._parsed.own_terms or not self._parsed.intercept:
+            raise BayesensError(
+                "a boosted stack grows trees for each component, so it takes neither own() nor "
+                "0 +; use SplineStack, or name a column such as a_uncertainty as a term"
+            )
         require_positive("learning_rate", self.learning_rate)
         whole_number("max_depth", self.max_depth, 1)
         if self.learning_rate > 1:
@@ -83,10 +88,11 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         BoostedFit
         """
         import_extra("xgboost", "boost", "BoostedStack")
-        groups = self._groups(scores)
+        stack = self._bound(scores)
+        groups = stack._groups(scores)
         with single_blas_thread():
-            parts = [self._fit_part(rows) for rows in with_progress(groups)]
-        return BoostedFit(self, dict(zip(groups, parts, strict=True)))
+            parts = [stack._fit_part(rows) for rows in with_progress(groups)]
+        return BoostedFit(stack, dict(zip(groups, parts, strict=True)))
 
     def _fit_part(self, rows: Rows) -> BoostedPart:
         features, evidence = Features.of(rows.frame, self._parsed), self._evidence(rows)
@@ -117,7 +123,9 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
             candidates += grower.boxes(replace(run, stages=stages)) if stages else []
         extent = Extent.of(rows.frame, self._parsed)
         arrays = _as_arrays(candidates, len(self.components))
-        return BoostedPart(extent, evidence.description, selection, features, *arrays)
+        part = BoostedPart(extent, evidence.description, selection, features, *arrays)
+        mean_weights = part.weights(rows.frame).mean(axis=0)
+        return replace(part, extent=replace(extent, mean_weights=mean_weights))
 
 
 def _as_arrays(

@@ -45,9 +45,14 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
         chains, draws, *shape = self.coefficients.shape
         return self.coefficients.reshape(chains * draws, *shape)
 
+    @property
+    def estimate(self) -> np.ndarray:
+        """The mean of the drawn coefficients."""
+        return self.flat.mean(axis=0)
+
     def weights(self, frame: pd.DataFrame) -> np.ndarray:
         """Give the mean of the drawn weights, (rows, components)."""
-        design, cell = self.basis.design(frame)
+        design, cell = self.design(frame)
         chunks = chunked_weights(design, self.flat, self.contrast)
         return np.concatenate([chunk.mean(axis=0) for chunk in chunks])[cell]
 

@@ -2,12 +2,13 @@
 
 import itertools
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import linalg
 
 from bayesens.inference.newton import Optimum, maximise
-from bayesens.stacking.likelihood import PenalisedLikelihood, softmax
+from bayesens.stacking.likelihood import MixtureLikelihood, PenalisedLikelihood, softmax
 
 _SWEEPS_PER_CHECK = 50
 
@@ -26,7 +27,7 @@ def backfit(
     ``spans`` are the design columns of the terms, and ``max_iter`` counts sweeps. It stops by the
     same test as Newton's method, so the two reach the same accuracy.
     """
-    likelihood = objective.likelihood
+    likelihood = cast(MixtureLikelihood, objective.likelihood)
     contrast, shape = likelihood.contrast, likelihood.shape
     # The intercept is updated along with the first term, as in a smoothing spline.
     spans = [span for span in spans if span.stop > span.start]
@@ -53,7 +54,7 @@ def _sweep(
     delta: float,
     count: int,
 ) -> None:
-    likelihood = objective.likelihood
+    likelihood = cast(MixtureLikelihood, objective.likelihood)
     design = likelihood.design.dense * objective.scales.reshape(likelihood.shape)[:, 0]
     cell, cells = likelihood.cell, len(design)
     latent = (design @ coefficients).T

@@ -1,5 +1,6 @@
 """Find the posterior mode, together with the powers and scales that the seasons support."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,8 +9,14 @@ from scipy import linalg
 
 from bayesens.inference.newton import Optimum
 from bayesens.stacking.evidence import Evidence, unit_deviations
-from bayesens.stacking.likelihood import MixtureLikelihood, PenalisedLikelihood
-from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN, Block, column_scales
+from bayesens.stacking.likelihood import Likelihood, PenalisedLikelihood
+from bayesens.stacking.spline.priors import (
+    SCALE_LOG_SD,
+    SCALE_MEDIAN,
+    Block,
+    column_means,
+    column_scales,
+)
 from bayesens.storage import Saveable
 
 _LOG_SCALES = np.log(SCALE_MEDIAN) + SCALE_LOG_SD * np.linspace(-4, 5, 91)
@@ -66,7 +73,7 @@ class Mode(Saveable, kind="stacking.mode"):
 
 
 def find_mode(
-    likelihood: MixtureLikelihood,
+    likelihood: Likelihood,
     blocks: tuple[Block, ...],
     evidence: Evidence,
     solver: Solver,
@@ -107,7 +114,7 @@ class _Search:
 
     def __init__(
         self,
-        likelihood: MixtureLikelihood,
+        likelihood: Likelihood,
         blocks: tuple[Block, ...],
         evidence: Evidence,
         solver: Solver,
@@ -117,14 +124,13 @@ class _Search:
         self.evidence = evidence
         self.solver = solver
         contrasts = likelihood.shape[1]
-        self.spans = [
-            slice(block.positions[0] * contrasts, (block.positions[-1] + 1) * contrasts)
-            for block in blocks
-        ]
+        ends = np.cumsum([0, *(len(block.units) * contrasts for block in blocks)])
+        self.spans = [slice(*pair) for pair in itertools.pairwise(ends)]
+        self.centre = np.repeat(column_means(blocks), contrasts)
         self.learned = np.array([block.scale is None for block in blocks])
         self.powers = np.ones(len(blocks))
         self.scales = np.array([block.fixed_scale(1.0) for block in blocks])
-        self.coefficients = np.zeros(likelihood.size)
+        self.coefficients = self.centre
         self.gradient = np.zeros(likelihood.size)
         self.information = np.zeros((likelihood.size, likelihood.size))
         self.unseen: float | None = None
@@ -138,9 +144,11 @@ class _Search:
     def climb(self, tol: float) -> Optimum:
         spread = self.spread()
         inverse = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
-        start = self.coefficients * inverse
-        optimum = self.solver(PenalisedLikelihood(self.likelihood, spread), start, tol=tol)
-        self.coefficients = spread * optimum.point
+        start = (self.coefficients - self.centre) * inverse
+        optimum = self.solver(
+            PenalisedLikelihood(self.likelihood, spread, self.centre), start, tol=tol
+        )
+        self.coefficients = self.centre + spread * optimum.point
         self.iterations += optimum.iterations
         # The mixture's log-likelihood is not concave, and curving upward is no information.
         values, vectors = np.linalg.eigh(-optimum.hessian)
@@ -161,7 +169,7 @@ class _Search:
             self.powers *= (calibrated / self.powers) ** step
         for number in np.flatnonzero(~self.learned):
             self.scales[number] = self.blocks[number].fixed_scale(self.powers[number])
-        pull = self.gradient + self.information @ self.coefficients
+        pull = self.gradient + self.information @ (self.coefficients - self.centre)
         for number in np.flatnonzero(self.learned):
             self.scales[number] *= self.scale_ratio(int(number), pull) ** step
         after = np.append(self.powers, self.scales[self.learned])
@@ -197,7 +205,8 @@ class _Search:
             # is set once: shrinking towards equal weights raises it, and would feed on itself.
             self.unseen = caution * float(np.diag(self.information)[self.spans[0]].sum())
         # Learned terms have a cautious prior already, and only their evidence is discounted.
-        return 1 / np.where(self.learned, inflation * (1 + caution), inflation + self.unseen)
+        discounted = self.learned | (self.blocks[0].scale == 0)
+        return 1 / np.where(discounted, inflation * (1 + caution), inflation + self.unseen)
 
     def scale_ratio(self, number: int, pull: np.ndarray) -> float:
         """Average over a block's plausible scales, and give the result relative to the present.

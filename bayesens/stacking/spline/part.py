@@ -1,9 +1,10 @@
 """Fit the splines of one group, choosing among a grid of strengths where there is one."""
 
 import itertools
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,22 @@ from bayesens.inference.newton import maximise
 from bayesens.stacking.evidence import evidence_of
 from bayesens.stacking.extent import Extent
 from bayesens.stacking.likelihood import (
+    Likelihood,
     MixtureLikelihood,
     contrast_matrix,
     mixture_log_score,
     softmax,
 )
 from bayesens.stacking.selection import Selection, inner_folds
+from bayesens.stacking.shared_likelihood import SharedLikelihood
 from bayesens.stacking.spline.backfitting import backfit
 from bayesens.stacking.spline.mode import Mode, Solver, find_mode
-from bayesens.stacking.spline.priors import prior_blocks
+from bayesens.stacking.spline.priors import Block, Priors, prior_blocks
 from bayesens.stacking.table import Rows
 from bayesens.stacking.terms.basis import Basis
 from bayesens.stacking.terms.design import Design
 from bayesens.stacking.terms.formula import Formula, Term
+from bayesens.stacking.terms.own import ForecastDesign, OwnPiece, OwnValues
 from bayesens.storage import Saveable
 
 MOST_CANDIDATES = 1000
@@ -39,19 +43,25 @@ class FitSettings:
     """What fitting needs of a :class:`SplineStack`, which documents them."""
 
     formula: Formula
+    priors: Priors
     season: str | None
     select: str
     folds: str | int | None
     seed: int
-    prior_scale: float
     solver: str
     delta: float
     tol: float
     max_iter: int | None
 
 
-def weights_of(design: Design, coefficients: np.ndarray, contrast: np.ndarray) -> np.ndarray:
+def weights_of(
+    design: Design | ForecastDesign, coefficients: np.ndarray, contrast: np.ndarray
+) -> np.ndarray:
     """Turn coefficients, (sets, columns, contrasts), into weights, (sets, rows, components)."""
+    if isinstance(design, ForecastDesign):
+        # A row in which every component is absent has no weights, and gets NaN.
+        with np.errstate(invalid="ignore"):
+            return softmax(design.latent(coefficients), axis=1).transpose(2, 0, 1)
     sets, width, _ = coefficients.shape
     # Components come first until the end, because NumPy reduces slowly along a short last axis.
     by_component = (coefficients @ contrast.T).transpose(1, 2, 0).reshape(width, -1)
@@ -69,6 +79,7 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
     basis: Basis
     contrast: np.ndarray
     modes: tuple[Mode, ...]
+    own: tuple[OwnPiece, ...] = field(default=(), kw_only=True)
 
     @property
     def best(self) -> Mode:
@@ -79,6 +90,47 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
     def chosen(self) -> list[Mode]:
         """The candidates whose weights are averaged."""
         return [self.modes[number] for number in (self.selection.chosen if self.selection else [0])]
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The coefficients that stand for the fit."""
+        return np.mean([mode.coefficients for mode in self.chosen], axis=0)
+
+    @property
+    def own_spans(self) -> list[slice]:
+        """The coefficients of each shared term."""
+        first = self.basis.spans[-1].stop * self.contrast.shape[1]
+        ends = np.cumsum([first, *(piece.width for piece in self.own)]).tolist()
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+    def design(self, frame: pd.DataFrame) -> tuple[Design | ForecastDesign, np.ndarray]:
+        """Give what :func:`weights_of` needs for the distinct rows, and each row's place."""
+        if not self.own:
+            return self.basis.design(frame)
+        own = OwnValues.read(frame, self.extent.components, self.own)
+        design = ForecastDesign.build(self.basis, self.contrast, self.own, frame, own)
+        return design, np.arange(len(frame))
+
+    def likelihood(self, rows: Rows, own: OwnValues | None = None) -> Likelihood:
+        """Give the log-likelihood of some rows, whose own covariates may have been read."""
+        if not self.own:
+            return MixtureLikelihood(*self.basis.design(rows.frame), rows.scores, self.contrast)
+        own = own or OwnValues.read(rows.frame, rows.components, self.own, rows.scores)
+        design = ForecastDesign.build(self.basis, self.contrast, self.own, rows.frame, own)
+        return SharedLikelihood(design, rows.scores)
+
+    def block_values(self, block: Block, coefficients: np.ndarray) -> np.ndarray:
+        """Take a block's coefficients: (..., labels, components), or (..., labels) if shared."""
+        values = coefficients[..., block.positions, :]
+        if block.is_shared:
+            return values[..., 0]
+        shape = (*values.shape[:-2], len(block.labels), self.contrast.shape[1])
+        return values.reshape(shape) @ self.contrast.T
+
+    def for_components(self, components: Sequence[str]) -> Self:
+        """Give a part whose terms are all shared other components to weigh."""
+        extent = replace(self.extent, components=tuple(sorted(components)), mean_weights=None)
+        return replace(self, extent=extent, contrast=np.zeros((len(components), 0)))
 
     def weights(self, frame: pd.DataFrame) -> np.ndarray:
         """Give the weights, (rows, components)."""
@@ -108,21 +160,26 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         }
 
     def _weights_at(self, modes: list[Mode], frame: pd.DataFrame) -> np.ndarray:
-        design, cell = self.basis.design(frame)
+        design, cell = self.design(frame)
         coefficients = np.array([mode.coefficients for mode in modes])
         return weights_of(design, coefficients, self.contrast)[:, cell]
 
 
 def fit_part(settings: FitSettings, rows: Rows) -> SplinePart:
     """Fit one group."""
-    terms = settings.formula.terms
-    candidates = candidate_terms(terms)
+    candidates = candidate_terms(settings.formula.terms)
     part = _fit_candidates(settings, rows, candidates)
-    if len(candidates) == 1:
+    if len(candidates) > 1 and len(rows):
+        part = replace(part, selection=_select(settings, rows, candidates))
+    if part.extent.mean_weights is None:
         return part
-    folds = inner_folds(
-        rows.frame, evidence_of(rows.frame, settings.season), settings.folds, settings.seed
-    )
+    means = part.extent.mean_weights[part.selection.chosen if part.selection else [0]]
+    return replace(part, extent=replace(part.extent, mean_weights=means.mean(axis=0)))
+
+
+def _select(settings: FitSettings, rows: Rows, candidates: list[tuple[Term, ...]]) -> Selection:
+    terms, evidence = settings.formula.terms, evidence_of(rows.frame, settings.season)
+    folds = inner_folds(rows.frame, evidence, settings.folds, settings.seed)
     scores = []
     for training, held_out in folds:
         test = rows[held_out]
@@ -135,9 +192,7 @@ def fit_part(settings: FitSettings, rows: Rows) -> SplinePart:
         for number, term in enumerate(terms)
         if len(term.strengths) > 1
     }
-    return replace(
-        part, selection=Selection(strengths, folds.labels, np.transpose(scores), settings.select)
-    )
+    return Selection(strengths, folds.labels, np.transpose(scores), settings.select)
 
 
 def candidate_terms(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
@@ -154,22 +209,37 @@ def candidate_terms(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
 def _fit_candidates(
     settings: FitSettings, rows: Rows, candidates: list[tuple[Term, ...]]
 ) -> SplinePart:
-    basis = Basis.build(settings.formula.terms, rows.frame)
-    contrast = contrast_matrix(rows.scores)
-    parameters = basis.spans[-1].stop * contrast.shape[1]
+    formula, frame = settings.formula, rows.frame
+    basis = Basis.build(formula.separate_terms, frame)
+    extent, evidence = Extent.of(frame, formula), evidence_of(frame, settings.season)
+    contrast = np.zeros((len(rows.components), 0))
+    if not formula.is_all_shared:
+        contrast = contrast_matrix(rows.scores)
+    pieces: tuple[OwnPiece, ...] = ()
+    own = None
+    if formula.own_terms:
+        own = OwnValues.read(frame, rows.components, formula.own_terms, rows.scores)
+        pieces = tuple(OwnPiece.build(term, frame, own) for term in formula.own_terms)
+        extent = extent.with_own(rows.components, own.values, formula)
+    parameters = basis.spans[-1].stop * contrast.shape[1] + sum(piece.width for piece in pieces)
     if parameters > MOST_PARAMETERS:
         raise BayesensError(
             f"the formula has {parameters:,} coefficients, and the limit is {MOST_PARAMETERS:,}; "
             "use fewer components or pooled levels, or move a grouping into by"
         )
-    likelihood = MixtureLikelihood(*basis.design(rows.frame), rows.scores, contrast)
-    evidence, solver = evidence_of(rows.frame, settings.season), _solver(settings, basis)
+    part = SplinePart(extent, evidence.description, None, basis, contrast, (), own=pieces)
+    likelihood, solver = part.likelihood(rows, own), _solver(settings, basis)
     modes: list[Mode] = []
     for terms in candidates:
-        blocks = prior_blocks(terms, basis, settings.prior_scale, len(rows))
+        blocks = prior_blocks(terms, basis, pieces, contrast.shape[1], settings.priors, len(rows))
         modes.append(find_mode(likelihood, blocks, evidence, solver, settings.tol))
-    extent = Extent.of(rows.frame, settings.formula)
-    return SplinePart(extent, evidence.description, None, basis, contrast, tuple(modes))
+    part = replace(part, modes=tuple(modes))
+    if not len(rows):
+        return part
+    design, cell = (likelihood.design, np.arange(len(rows))) if own else basis.design(frame)
+    counts = np.bincount(cell)
+    means = [counts @ weights_of(design, m.coefficients[None], contrast)[0] for m in modes]
+    return replace(part, extent=replace(extent, mean_weights=np.array(means) / len(rows)))
 
 
 def _solver(settings: FitSettings, basis: Basis) -> Solver:

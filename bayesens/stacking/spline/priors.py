@@ -1,13 +1,15 @@
 """The priors of a spline stack: blocks of design columns that share one scale."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesens.stacking.columns import level_name
 from bayesens.stacking.terms.basis import Basis, Piece
 from bayesens.stacking.terms.formula import Term
+from bayesens.stacking.terms.own import OwnPiece
+from bayesens.stacking.terms.splines import Spline
 from bayesens.storage import Saveable
 
 # The log-normal prior of each learned scale, which is the typical size of a term's effect on the
@@ -35,6 +37,10 @@ class Block(Saveable, kind="stacking.block"):
     is_penalty : bool
         Whether the prior is the paper's fixed penalty. That is part of the objective whose worth
         the likelihood power corrects, so it is raised to the same power and keeps its meaning.
+    is_shared : bool
+        Whether it belongs to an own term, and so has one coefficient a label for all components.
+    mean : float
+        The prior mean of its coefficients.
     """
 
     name: str
@@ -43,6 +49,8 @@ class Block(Saveable, kind="stacking.block"):
     units: np.ndarray
     scale: float | None
     is_penalty: bool = False
+    is_shared: bool = False
+    mean: float = 0.0
 
     @property
     def dim(self) -> str:
@@ -56,17 +64,44 @@ class Block(Saveable, kind="stacking.block"):
         return self.scale / np.sqrt(power) if self.is_penalty else self.scale
 
 
+@dataclass(frozen=True)
+class Priors:
+    """The standard deviations of the intercepts, which may be zero, and of plain slopes."""
+
+    intercept: float
+    slope: float
+
+
 def prior_blocks(
-    terms: tuple[Term, ...], basis: Basis, prior_scale: float, rows: int
+    terms: tuple[Term, ...],
+    basis: Basis,
+    own: tuple[OwnPiece, ...],
+    contrasts: int,
+    priors: Priors,
+    rows: int,
 ) -> tuple[Block, ...]:
-    """Give the intercept's block, then the terms'. No term may have a grid of strengths."""
-    blocks = [Block("intercept", np.array([0]), ("1",), np.ones(1), prior_scale)]
-    for term, piece, span in zip(terms, basis.pieces[1:], basis.spans[1:], strict=True):
+    """Give the intercept's block, the separate terms' and the shared ones'.
+
+    No term may have a grid of strengths. Beside shared terms the coefficients are one column, so
+    a separate term's block holds each of its design columns once for every contrast.
+    """
+    blocks = [Block("intercept", np.array([0]), ("1",), np.ones(1), priors.intercept)]
+    pieces: list[Piece | OwnPiece] = [*basis.pieces[1:], *own]
+    for term, piece in zip(sorted(terms, key=lambda term: term.own), pieces, strict=True):
         if piece.width:
             name = _free_name(term, [block.name for block in blocks])
-            positions = np.arange(span.start, span.stop)
-            blocks += _term_blocks(term, piece, name, positions, prior_scale, rows)
-    return tuple(blocks)
+            blocks += _term_blocks(term, piece, name, priors, rows)
+    placed, start = [], 0
+    for block in blocks:
+        units = np.repeat(block.units, contrasts if own and not block.is_shared else 1)
+        placed.append(replace(block, positions=start + np.arange(len(units)), units=units))
+        start += len(units)
+    return tuple(placed)
+
+
+def column_means(blocks: tuple[Block, ...]) -> np.ndarray:
+    """Give the prior mean of each of the design's columns."""
+    return np.repeat([block.mean for block in blocks], [len(block.units) for block in blocks])
 
 
 def column_scales(blocks: tuple[Block, ...], scales: np.ndarray) -> np.ndarray:
@@ -76,33 +111,46 @@ def column_scales(blocks: tuple[Block, ...], scales: np.ndarray) -> np.ndarray:
 
 
 def _term_blocks(
-    term: Term, piece: Piece, name: str, positions: np.ndarray, prior_scale: float, rows: int
+    term: Term, piece: Piece | OwnPiece, name: str, priors: Priors, rows: int
 ) -> list[Block]:
+    def block(part: str, labels: tuple[str, ...], units: np.ndarray, scale: float | None) -> Block:
+        positions = np.arange(len(labels))
+        return Block(f"{name}_{part}", positions, labels, units, scale, is_shared=term.own)
+
     levels = tuple(map(level_name, piece.levels))
-    if piece.curve is None:
-        return [Block(f"{name}_level", positions, levels, np.ones(len(levels)), None)]
-    spline = piece.curve.spline
-    wiggles = tuple(f"wiggle {number + 1}" for number in range(len(spline.energies)))
+    spline: Spline | None
+    if isinstance(piece, OwnPiece):
+        spline, slope_unit = piece.spline, np.array([1 / piece.spread])
+    elif piece.curve:
+        spline, slope_unit = piece.curve.spline, np.ones(1)
+    else:
+        return [block("level", levels, np.ones(len(levels)), None)]
+    energies = spline.energies if spline else np.empty(0)
+    wiggles = tuple(f"wiggle {number + 1}" for number in range(len(energies)))
     # In these units a learned scale is the prior root mean square of the wiggly part.
-    units = np.ones(len(wiggles)) / np.sqrt(spline.energies.sum() if wiggles else 1.0)
+    units = np.ones(len(wiggles)) / np.sqrt(energies.sum() if wiggles else 1.0)
     if term.groups:
         labels = tuple(f"{level}: {part}" for level in levels for part in ("slope", *wiggles))
-        units = np.tile(np.append(1.0, units), len(levels))
-        return [Block(f"{name}_departure", positions, labels, units, None)]
-    slope_scale = None if term.learned else prior_scale
-    slope = Block(f"{name}_slope", positions[:1], ("slope",), np.ones(1), slope_scale)
-    if not wiggles:
+        units = np.tile(np.append(slope_unit, units), len(levels))
+        return [block("departure", labels, units, None)]
+    if term.sd is None:
+        slope = block("slope", ("slope",), slope_unit, None if term.learned else priors.slope)
+    else:
+        slope = block("slope", ("slope",), np.ones(1), term.sd)
+    slope = replace(slope, mean=term.mean or 0.0)
+    if spline is None or not wiggles:
         return [slope]
     if term.learned:
-        return [slope, Block(f"{name}_wiggle", positions[1:], wiggles, units, None)]
+        return [slope, block("wiggle", wiggles, units, None)]
     (strength,) = term.strengths
     lam = strength if term.measure == "lam" else spline.penalty_for(strength, rows)
-    units = np.ones(len(wiggles))
-    return [slope, Block(f"{name}_wiggle", positions[1:], wiggles, units, lam**-0.5, True)]
+    penalty = block("wiggle", wiggles, np.ones(len(wiggles)), lam**-0.5)
+    return [slope, replace(penalty, is_penalty=True)]
 
 
 def _free_name(term: Term, taken: list[str]) -> str:
-    parts = [term.transform, term.covariate, "by" if term.covariate and term.groups else None]
+    by = "by" if term.covariate and term.groups else None
+    parts = [term.transform, "own" if term.own else None, term.covariate, by]
     name = re.sub(r"\W+", "_", "_".join(filter(None, [*parts, *term.groups])))
     while any(other.rpartition("_")[0] == name for other in taken):
         name += "_"

@@ -18,6 +18,7 @@ from bayesens.errors import (
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.spline.fit import SplineFit
 from bayesens.stacking.spline.part import FitSettings, SplinePart, candidate_terms, fit_part
+from bayesens.stacking.spline.priors import Priors
 from bayesens.stacking.stack import Stack, with_progress
 from bayesens.stacking.table import Rows
 from bayesens.threads import single_blas_thread
@@ -84,6 +85,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
             require_positive(name, getattr(self, name))
         if self.max_iter is not None:
             whole_number("max_iter", self.max_iter, 1)
+        if self.solver == "backfit" and self._parsed.own_terms:
+            raise BayesensError("backfitting takes one component at a time, so own() needs newton")
         candidate_terms(self._parsed.terms)
 
     def fit(self, scores: pd.DataFrame) -> SplineFit:
@@ -106,7 +109,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         ConvergenceWarning
             If a group's fit did not converge.
         """
-        return SplineFit(self, self._fit_parts(self._groups(scores)))
+        stack = self._bound(scores)
+        return SplineFit(stack, stack._fit_parts(stack._groups(scores)))
 
     def sample(
         self,
@@ -153,9 +157,10 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         from bayesens.stacking.posterior.sampling import sample_posterior
 
         settings = NutsSettings(draws, tune, chains, target_accept, progress)
-        groups = self._groups(scores)
-        parts = self._fit_parts(groups)
-        return PosteriorFit(self, sample_posterior(groups, parts, settings, seed, log_likelihood))
+        stack = self._bound(scores)
+        groups = stack._groups(scores)
+        parts = stack._fit_parts(groups)
+        return PosteriorFit(stack, sample_posterior(groups, parts, settings, seed, log_likelihood))
 
     def sample_prior(
         self, scores: pd.DataFrame, *, draws: int = 1000, seed: int | None = None
@@ -179,7 +184,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         from bayesens.stacking.posterior.fit import PosteriorFit, sample_prior
 
         whole_number("draws", draws, 1)
-        return PosteriorFit(self, sample_prior(self._fit_parts(self._groups(scores)), draws, seed))
+        fit = self.fit(scores)
+        return PosteriorFit(fit.stack, sample_prior(fit._parts, draws, seed))
 
     def pymc_model(
         self, scores: pd.DataFrame, *, extra: Callable[[pd.DataFrame], Any] | None = None
@@ -201,19 +207,21 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         """
         from bayesens.stacking.posterior.model import build_model
 
-        groups = self._groups(scores)
+        stack = self._bound(scores)
+        groups = stack._groups(scores)
         if len(groups) > 1:
             raise BayesensError(
                 f"pymc_model takes the rows of one group, but these have {len(groups)} values of "
                 f"{level_name(self._by)}: {listing(map(level_name, groups), 3)}"
             )
         ((level, rows),) = groups.items()
-        return build_model(self.components, rows, self._fit_parts(groups)[level], extra)
+        return build_model(stack.components, rows, stack._fit_parts(groups)[level], extra)
 
     @property
     def _settings(self) -> FitSettings:
-        given = {each.name: getattr(self, each.name) for each in fields(FitSettings)}
-        return FitSettings(**given | {"formula": self._parsed})
+        priors = Priors(self.prior_scale if self._parsed.intercept else 0.0, self.prior_scale)
+        plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
+        return FitSettings(self._parsed, priors, **plain)
 
     def _fit_parts(self, groups: dict[Level, Rows]) -> dict[Level, SplinePart]:
         with single_blas_thread():

@@ -25,7 +25,7 @@ MOST_WIGGLES_LEARNED = 14
 MOST_KNOTS_DEPARTURE = 7
 MOST_WIGGLES_DEPARTURE = 4
 
-_TRANSFORMS: dict[str | None, Callable[..., np.ndarray]] = {
+TRANSFORMS: dict[str | None, Callable[..., np.ndarray]] = {
     None: np.asarray,
     "log": np.log,
     "log1p": np.log1p,
@@ -36,9 +36,30 @@ _TRANSFORMS: dict[str | None, Callable[..., np.ndarray]] = {
 def transformed_covariate(frame: pd.DataFrame, name: str, transform: str | None) -> np.ndarray:
     """Take a training covariate through its transform, refusing values outside the domain."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = _TRANSFORMS[transform](columns.covariate(frame, name))
+        values = TRANSFORMS[transform](columns.covariate(frame, name))
     columns.refuse_rows(frame[name], ~np.isfinite(values), f"{transform} of {{}} is not defined")
     return values
+
+
+def term_spline(term: Term, x: np.ndarray) -> Spline:
+    """Lay a basis as rich as a term needs over training values that span [0, 1]."""
+    if not term.smooth:
+        return Spline.build(x, 2, 0)
+    if term.groups:
+        return Spline.build(x, MOST_KNOTS_DEPARTURE, MOST_WIGGLES_DEPARTURE)
+    if term.learned:
+        return Spline.build(x, MOST_KNOTS_LEARNED, MOST_WIGGLES_LEARNED)
+    wanted = 2 * int(max(term.strengths)) if term.measure == "df" else 0
+    return Spline.build(x, max(MOST_KNOTS_FIXED, wanted))
+
+
+def place_in_levels(
+    numbers: np.ndarray, values: np.ndarray, level: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each row's local functions to its level's copy, of ``size`` functions."""
+    level = level[:, None]
+    # An unseen level has no departure, which leaves it the shared value.
+    return numbers + np.maximum(level, 0).astype(np.int32) * size, values * (level >= 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +74,7 @@ class Curve(Saveable, kind="stacking.curve"):
 
     def scaled(self, frame: pd.DataFrame) -> np.ndarray:
         """Give each row's place in [0, 1]."""
-        transform = _TRANSFORMS[self.transform]
+        transform = TRANSFORMS[self.transform]
         held = np.clip(columns.covariate(frame, self.covariate), self.low, self.high)
         low, high = transform([self.low, self.high])
         return np.clip((transform(held) - low) / (high - low), 0, 1)
@@ -79,16 +100,7 @@ class Piece(Saveable, kind="stacking.piece"):
         x = transformed_covariate(frame, term.covariate, term.transform)
         if np.ptp(x) <= 1e-12 * np.abs(x).max():
             return cls(term.label, levels=())
-        x = (x - x.min()) / np.ptp(x)
-        if not term.smooth:
-            spline = Spline.build(x, 2, 0)
-        elif term.groups:
-            spline = Spline.build(x, MOST_KNOTS_DEPARTURE, MOST_WIGGLES_DEPARTURE)
-        elif term.learned:
-            spline = Spline.build(x, MOST_KNOTS_LEARNED, MOST_WIGGLES_LEARNED)
-        else:
-            wanted = 2 * int(max(term.strengths)) if term.measure == "df" else 0
-            spline = Spline.build(x, max(MOST_KNOTS_FIXED, wanted))
+        spline = term_spline(term, (x - x.min()) / np.ptp(x))
         raw = columns.covariate(frame, term.covariate)
         curve = Curve(term.covariate, term.transform, float(raw.min()), float(raw.max()), spline)
         return cls(term.label, curve, term.groups, levels)
@@ -110,10 +122,8 @@ class Piece(Saveable, kind="stacking.piece"):
         else:
             numbers, values = np.zeros((len(frame), 1), np.int32), np.ones((len(frame), 1))
         if self.groups:
-            level = columns.match_levels(frame, self.groups, self.levels)[:, None]
-            numbers = numbers + np.maximum(level, 0).astype(np.int32) * len(self.level_transform)
-            # An unseen level has no departure, which leaves it the shared value.
-            values = values * (level >= 0)
+            level = columns.match_levels(frame, self.groups, self.levels)
+            return place_in_levels(numbers, values, level, len(self.level_transform))
         return numbers, values
 
 

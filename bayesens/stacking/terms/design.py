@@ -48,6 +48,17 @@ class Design:
     values: np.ndarray
     transform: sparse.csr_array
 
+    @staticmethod
+    def beside(designs: list["Design"]) -> "Design":
+        """Join the columns of designs that have the same rows."""
+        offsets = np.cumsum([0, *(each.transform.shape[0] for each in designs[:-1])]).tolist()
+        numbers = [each.numbers + offset for each, offset in zip(designs, offsets, strict=True)]
+        return Design(
+            np.concatenate(numbers, axis=1, dtype=np.int32),
+            np.hstack([each.values for each in designs]),
+            sparse.csr_array(sparse.block_diag([each.transform for each in designs])),
+        )
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bayesens.errors import BayesensError, suggestion
 
 TRANSFORMS = ("log", "log1p", "sqrt")
 
+_SETTINGS = {"strengths": ("measure", "strengths"), "priors": ("mean", "sd")}
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     rf"`(?P<quoted>[^`]+)`|(?P<name>{_NAME})|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
@@ -21,6 +22,11 @@ def quote(name: str) -> str:
     return name if re.fullmatch(_NAME, name) else f"`{name}`"
 
 
+def right_side(text: str) -> str:
+    """Give what follows the ``~`` of a sound formula."""
+    return text[next(m.end() for m in _TOKEN.finditer(text) if m["symbol"] == "~") :]
+
+
 @dataclass(frozen=True)
 class Term:
     """One summand of the latent functions, other than the intercept.
@@ -28,6 +34,8 @@ class Term:
     A term with a ``covariate`` is a line, or a spline if ``smooth``. With ``groups`` it has a
     shrunken copy for each level of those columns; without a covariate the copies are intercepts.
     ``strengths`` are fixed values of ``df`` or ``lam``, as ``measure`` says; several make a grid.
+    If ``own``, each component has its own value of the covariate and all share one function, whose
+    slope may have a prior ``mean`` and ``sd``.
     """
 
     covariate: str | None = None
@@ -36,11 +44,15 @@ class Term:
     groups: tuple[str, ...] = ()
     measure: str | None = None
     strengths: tuple[float, ...] = ()
+    own: bool = False
+    mean: float | None = None
+    sd: float | None = None
 
     @property
     def argument(self) -> str:
         """The covariate inside its transform."""
         name = quote(self.covariate or "")
+        name = f"own({name})" if self.own else name
         return f"{self.transform}({name})" if self.transform else name
 
     @property
@@ -50,7 +62,7 @@ class Term:
         if self.covariate is None:
             return f"(1 | {groups})"
         if not self.smooth:
-            return self.argument
+            return f"{self.argument[:-1]}, by={groups})" if groups else self.argument
         return f"s({self.argument}, by={groups})" if groups else f"s({self.argument})"
 
     @property
@@ -58,18 +70,53 @@ class Term:
         """Whether the data decide how large the term may be."""
         return bool(self.groups) or (self.smooth and not self.strengths)
 
+    @property
+    def has_prior(self) -> bool:
+        """Whether the formula states the prior of its slope."""
+        return self.mean is not None or self.sd is not None
+
 
 @dataclass(frozen=True)
 class Formula:
-    """The components to weigh, and the terms that their weights depend on."""
+    """The components to weigh, and the terms that their weights depend on.
+
+    With ``.`` on the left ``takes_all`` is set, and there are no components until a table is seen.
+    """
 
     components: tuple[str, ...]
     terms: tuple[Term, ...]
+    intercept: bool = True
+    takes_all: bool = False
+
+    @property
+    def separate_terms(self) -> tuple[Term, ...]:
+        """The terms that have a function for each component."""
+        return tuple(term for term in self.terms if not term.own)
+
+    @property
+    def own_terms(self) -> tuple[Term, ...]:
+        """The terms whose one function all components share."""
+        return tuple(term for term in self.terms if term.own)
+
+    @property
+    def own_covariates(self) -> tuple[str, ...]:
+        """The ``x`` of every ``own(x)``."""
+        return tuple(dict.fromkeys(str(term.covariate) for term in self.own_terms))
+
+    @property
+    def is_all_shared(self) -> bool:
+        """Whether no coefficient belongs to a particular component."""
+        return bool(self.terms) and not self.intercept and not self.separate_terms
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a fit weighs any components that a table describes."""
+        return self.takes_all and self.is_all_shared
 
     @property
     def numeric_columns(self) -> tuple[str, ...]:
-        """The columns that lines and splines use."""
-        return tuple(dict.fromkeys(term.covariate for term in self.terms if term.covariate))
+        """The columns that lines and splines use, other than the components' own."""
+        return tuple(dict.fromkeys(t.covariate for t in self.separate_terms if t.covariate))
 
     @property
     def group_columns(self) -> tuple[str, ...]:
@@ -81,7 +128,8 @@ def parse_formula(text: str) -> Formula:
     """Read a formula such as ``a + b ~ s(week) + (1 | location)``.
 
     ``s(x, by=g)`` expands to the shared curve ``s(x)``, the intercepts ``(1 | g)`` and the
-    departures; the first two are not repeated if the formula has them already.
+    departures; the first two are not repeated if the formula has them already. An own term gets
+    no intercepts, since one that all components share cancels in the softmax.
     """
     if not isinstance(text, str):
         raise BayesensError(f"a formula is text such as 'a + b ~ s(week)', not {text!r}")
@@ -92,14 +140,16 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = [(m.lastgroup, m[str(m.lastgroup)]) for m in _TOKEN.finditer(text)]
-        self.position = 0
+        self.position = self.depth = 0
+        self.constants: set[str] = set()
 
     def formula(self) -> Formula:
-        components = [self.name("a component's name")]
-        while self.accept("+"):
+        takes_all = self.accept(".")
+        components = [] if takes_all else [self.name("a component's name, or '.' for all")]
+        while components and self.accept("+"):
             components.append(self.name("a component's name"))
         if not self.accept("~"):
-            self.unexpected("'+' or '~'")
+            self.unexpected("'~'" if takes_all else "'+' or '~'")
         written = [self.term()]
         while self.accept("+"):
             written.append(self.term())
@@ -110,7 +160,10 @@ class _Parser:
             for name in names:
                 if names.count(name) > 1:
                     self.fail(f"{name} appears twice")
-        formula = Formula(tuple(components), self.expand(terms))
+        if len(self.constants) > 1:
+            self.fail("0 drops the intercepts and 1 keeps them; write only one")
+        intercept = "0" not in self.constants
+        formula = Formula(tuple(components), self.expand(terms), intercept, takes_all)
         for name in set(components) & {*formula.numeric_columns, *formula.group_columns}:
             self.fail(f"{name} is a component, whose score is not known when weights are needed")
         return formula
@@ -119,20 +172,25 @@ class _Parser:
         expanded: dict[str, Term] = {}
         for term in terms:
             parts = [term]
-            if term.smooth and term.groups:
-                departure = replace(term, measure=None, strengths=())
-                parts = [replace(term, groups=()), Term(groups=term.groups), departure]
+            if term.covariate and term.groups:
+                departure = replace(term, measure=None, strengths=(), mean=None, sd=None)
+                intercepts = [] if term.own else [Term(groups=term.groups)]
+                parts = [replace(term, groups=()), *intercepts, departure]
             for part in parts:
                 earlier = expanded.setdefault(part.label, part)
-                if part.strengths and earlier.strengths and part != earlier:
-                    self.fail(f"{part.label} is given two different strengths")
-                if part.strengths:
-                    expanded[part.label] = part
+                for what, names in _SETTINGS.items():
+                    old, new = ({name: getattr(t, name) for name in names} for t in (earlier, part))
+                    if set(new.values()) - {None, ()}:
+                        if set(old.values()) - {None, ()} and old != new:
+                            self.fail(f"{part.label} is given two different {what}")
+                        expanded[part.label] = replace(expanded[part.label], **new)
         return tuple(expanded.values())
 
     def term(self) -> Term | None:
-        if self.accept("1", "number"):
-            return None
+        for constant in "01":
+            if self.accept(constant, "number"):
+                self.constants.add(constant)
+                return None
         if self.accept("("):
             if not self.accept("1", "number"):
                 self.unexpected("'1', as in (1 | group); a pooled curve is s(x, by=group)")
@@ -142,35 +200,46 @@ class _Parser:
             return term
         if self.called() == "s":
             self.position += 2
-            return self.smooth()
+            return self.options(replace(self.covariate(), smooth=True), "s")
         return self.covariate()
 
-    def smooth(self) -> Term:
-        term = replace(self.covariate(), smooth=True)
-        while self.accept(","):
-            option = self.name("df=, lam= or by=")
-            if option not in ("df", "lam", "by"):
-                self.fail(
-                    f"s() has no option {option!r}: {suggestion(option, ['df', 'lam', 'by'])}"
-                )
+    def covariate(self, wanted: str = "a term: 1, x, s(x), own(x) or (1 | group)") -> Term:
+        function = self.called()
+        if function is None:
+            return Term(self.name(wanted))
+        if function not in (*TRANSFORMS, "own"):
+            self.fail(f"{function}() cannot be used here; the transforms are log, log1p and sqrt")
+        self.depth += 1
+        self.position += 2
+        term = self.covariate("a column's name") if self.depth <= 2 else None
+        self.depth -= 1
+        if term is None or (term.own if function == "own" else term.transform):
+            self.fail("a covariate takes one transform and one own() at most")
+        term = replace(term, own=True) if function == "own" else replace(term, transform=function)
+        return self.options(term, function)
+
+    def options(self, term: Term, function: str) -> Term:
+        """Read the rest of a call."""
+        known = ["df", "lam", "by"] if term.smooth else ["by"] * term.own
+        known += ["mean", "sd"] * term.own
+        while known and self.accept(","):
+            option = self.name(" or ".join(f"{name}=" for name in known))
+            if option in ("mean", "sd") and not term.own:
+                self.fail(f"{option}= is for own(x), whose one slope all components share")
+            if option not in known:
+                self.fail(f"{function}() has no option {option!r}: {suggestion(option, known)}")
             self.expect("=")
-            if term.groups if option == "by" else term.measure:
-                self.fail("s() takes by= once, and only one of df= and lam=")
-            if option == "by":
+            if option in ("mean", "sd"):
+                if getattr(term, option) is not None:
+                    self.fail(f"{term.label} takes {option}= once")
+                prior: dict[str, Any] = {option: self.prior(option)}
+                term = replace(term, **prior)
+            elif term.groups if option == "by" else term.measure:
+                self.fail(f"{function}() takes by= once, and only one of df= and lam=")
+            elif option == "by":
                 term = replace(term, groups=self.groups())
             else:
                 term = replace(term, measure=option, strengths=self.strengths(option))
-        self.expect(")")
-        return term
-
-    def covariate(self) -> Term:
-        function = self.called()
-        if function is None:
-            return Term(self.name("a term: 1, x, s(x) or (1 | group)"))
-        if function not in TRANSFORMS:
-            self.fail(f"{function}() cannot be used here; the transforms are log, log1p and sqrt")
-        self.position += 2
-        term = Term(self.name("a column's name"), function)
         self.expect(")")
         return term
 
@@ -215,6 +284,13 @@ class _Parser:
 
     def number(self) -> float:
         return float(self.take(("number",), "a positive number"))
+
+    def prior(self, option: str) -> float:
+        sign = -1 if self.accept("-") else 1
+        value = sign * float(self.take(("number",), "a number"))
+        if not abs(value) < 1e100 or (option == "sd" and value < 0):
+            self.fail(f"{option} must be finite" + " and not negative" * (option == "sd"))
+        return value
 
     def take(self, kinds: tuple[str, ...], wanted: str) -> str:
         kind, text = self.peek()
