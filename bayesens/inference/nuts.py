@@ -1,18 +1,24 @@
 """Sample PyMC models with nutpie's NUTS, and check the result."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
 from bayesens.inference.compat import group_values, uncompiled_helpers
+from bayesens.memory import require_memory
 
 if TYPE_CHECKING:
     import pymc as pm
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+MOST_CHAINS = 256
+# nutpie takes room for every step at the start, tuning included, and aborts Python if it cannot.
+_BYTES_A_STEP = 400
+_BYTES_A_SAMPLED_VALUE = 48
 
 
 @dataclass(frozen=True)
@@ -26,12 +32,27 @@ class NutsSettings:
     progress: bool
 
     def __post_init__(self) -> None:
-        for name in ("draws", "tune", "chains"):
-            whole_number(name, getattr(self, name), 1)
+        whole_number("draws", self.draws, 1)
+        whole_number("tune", self.tune, 1)
+        whole_number("chains", self.chains, 1, MOST_CHAINS)
         if min(self.draws, self.tune) < 10:
             raise BayesensError("draws and tune must each be at least 10")
-        if not 0 < self.target_accept < 1:
-            raise BayesensError(f"target_accept must lie between 0 and 1, not {self.target_accept}")
+        accept = self.target_accept
+        if not isinstance(accept, Real) or not 0 < accept < 1:
+            raise BayesensError(f"target_accept must lie between 0 and 1, not {accept!r}")
+        self.require_room(1)
+
+    def require_room(self, sampled: int, kept: int = 0) -> None:
+        """Refuse a run that cannot hold so many sampled values a step, and kept ones a draw."""
+        steps, draws = int(self.tune) + int(self.draws), int(self.draws)
+        size = steps * (_BYTES_A_STEP + _BYTES_A_SAMPLED_VALUE * int(sampled)) + 8 * draws * int(
+            kept
+        )
+        require_memory(
+            int(self.chains) * size,
+            f"keeping {self.chains} chains of {self.draws:,} draws after {self.tune:,} of tuning",
+            "lower draws, tune or chains",
+        )
 
 
 class Sampler:
@@ -121,6 +142,12 @@ def resolve_seed(seed: int | None) -> int:
     return whole_number("seed", seed, 0)
 
 
+def free_values(model: "pm.Model") -> int:
+    """Count the free values of a model."""
+    with uncompiled_helpers():
+        return sum(value.size for value in model.initial_point().values())
+
+
 def sample_model(
     model: "pm.Model",
     *,
@@ -133,7 +160,9 @@ def sample_model(
 ) -> tuple[Any, Health]:
     """Compile and sample a model; give the draws and their health, with a warning if it is poor."""
     settings = NutsSettings(draws, tune, chains, target_accept, progress)
-    idata = Sampler(model).run(settings, resolve_seed(seed))
+    seed = resolve_seed(seed)
+    settings.require_room(free_values(model))
+    idata = Sampler(model).run(settings, seed)
     posterior = group_values(idata, "posterior")
     free = [posterior[variable.name].reshape(chains, draws, -1) for variable in model.free_RVs]
     diverging = group_values(idata, "sample_stats")["diverging"]

@@ -1,15 +1,17 @@
 """What every fitted stack offers: weights, scores, diagnostics and saving."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, suggestion
+from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.stacking import columns
+from bayesens.stacking.blending import blend_draws
 from bayesens.stacking.columns import Level, level_name
 from bayesens.stacking.extent import Extent
 from bayesens.stacking.likelihood import mixture_log_score
@@ -55,6 +57,16 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
     ----------
     stack : SplineStack or BoostedStack
         The specification that was fitted.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seed=1)
+    >>> fit = be.SplineStack("a + b + c ~ s(season_week)").fit(scores[::2])
+    >>> fit.weights({"season_week": [10, 42]}).idxmax(axis=1).tolist()
+    ['a', 'c']
+    >>> bool(fit.log_score(scores[1::2]).mean() > scores["c"].mean())
+    True
     """
 
     stack: Stack
@@ -158,6 +170,88 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         mixed = mixture_log_score(self.weights(frame).to_numpy(), matrix)
         return pd.Series(mixed, index=frame.index, name="log_score")
 
+    def blend(
+        self,
+        draws: Mapping[str, Any],
+        new: pd.DataFrame,
+        *,
+        seed: int | None = None,
+        var_name: str | None = None,
+    ) -> Any:
+        """Turn each component's predictive draws into the ensemble's.
+
+        Each value is one component's draw, picked with that row's weights, independently of the
+        other rows. A sampled fit uses another draw of its weights for each sample, the same one in
+        every row. Other fits use :meth:`weights`.
+
+        Parameters
+        ----------
+        draws : dict of str to array or ArviZ result
+            For each component, an array of shape (sample, row) or (chain, draw, row), a DataArray,
+            or a result with a ``predictions`` or else a ``posterior_predictive`` group. Labelled
+            observations find their rows as in :func:`scores_from_loo`. The others share the weight
+            of a component that is left out, or whose draws of a row are all NaN.
+        new : DataFrame or dict
+            As for :meth:`weights`, with a row for each case that is predicted.
+        seed : int, optional
+            Makes the picks reproducible.
+        var_name : str, optional
+            The predicted variable, where a result has several.
+
+        Returns
+        -------
+        ndarray or DataArray, (sample, row)
+            A DataArray if any draws came from ArviZ or xarray. It has as many samples as the
+            component with fewest; the others are thinned evenly.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> import numpy as np
+        >>> fit = be.SplineStack("a + c ~ season_week").fit(be.simulate_seasons(seed=1))
+        >>> noise = np.random.default_rng(1).normal(size=(1000, 2))
+        >>> draws = {"a": noise - 1.5, "c": noise + 1.5}
+        >>> mixed = fit.blend(draws, {"season_week": [10, 42]}, seed=1)
+        >>> np.sign(mixed.mean(axis=0)).tolist()
+        [-1.0, 1.0]
+        """
+        frame = columns.as_frame(new, "new")
+        generator = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+        fit = self._for(frame)
+        return blend_draws(draws, frame, fit.components, fit._weight_samples, generator, var_name)
+
+    def group(self, *labels: object) -> Self:
+        """Take the fit of one ``by`` group, as if its rows had been fitted alone without ``by``.
+
+        Parameters
+        ----------
+        *labels
+            The group's value in each column of :attr:`by`.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> fit = be.SplineStack("a + b ~ 1", by="location").fit(be.simulate_seasons(seed=1))
+        >>> fit.group("Region 2").by
+        ()
+        """
+        if not self.by or len(labels) != len(self.by):
+            wanted = f"a value of {level_name(self.by)}" if self.by else "a fit that has by"
+            raise BayesensError(f"group takes {wanted}, not {labels!r}")
+        (code,) = self._group_codes(pd.DataFrame([labels], columns=list(self.by)))
+        # A copy, unlike a new stack, keeps the components that a `.` was found to stand for.
+        stack = copy.copy(self.stack)
+        vars(stack)["by"] = ()
+        return type(self)(stack, {(): list(self._parts.values())[code]})
+
+    def _for(self, frame: pd.DataFrame) -> Self:
+        """Give the fit that weighs a table's components."""
+        return self
+
+    def _weight_samples(self, frame: pd.DataFrame, count: int) -> np.ndarray:
+        """Give the weights for so many predictive samples, (count or 1, rows, components)."""
+        return self.weights(frame).to_numpy()[None]
+
     def _state(self) -> dict[str, Any]:
         return {"stack": self.stack, "parts": self._parts}
 
@@ -175,6 +269,12 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         """Yield each group that has rows in a table, with their positions."""
         for name in self.covariates:
             columns.column(frame, name, "the weights depend on it")
+        positions = columns.rows_by_code(self._group_codes(frame), len(self._parts))
+        for (level, part), own in zip(self._parts.items(), positions, strict=True):
+            if len(own):
+                yield level, part, own
+
+    def _group_codes(self, frame: pd.DataFrame) -> np.ndarray:
         codes = columns.match_levels(frame, self.by, list(self._parts))
         if (codes < 0).any():
             _, (unseen,) = columns.levels_of(frame[codes < 0].iloc[:1], self.by, "named in by")
@@ -183,10 +283,7 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
                 f"the fit has no weights for {level_name(self.by)} = {name!r}, which was not in "
                 f"its training data: {suggestion(name, map(level_name, self._parts))}"
             )
-        positions = columns.rows_by_code(codes, len(self._parts))
-        for (level, part), own in zip(self._parts.items(), positions, strict=True):
-            if len(own):
-                yield level, part, own
+        return codes
 
     def _group_index(self) -> pd.Index:
         if len(self.by) > 1:
