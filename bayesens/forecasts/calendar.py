@@ -5,6 +5,7 @@ across years of 52 and 53 weeks. A season is the year in which it starts. Method
 or an array, and answer in kind.
 """
 
+import datetime
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 from bayesens.errors import BayesensError, require_choice
 
 FIRST_YEAR, LAST_YEAR = 1800, 2250
+ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 
 # Days from a Sunday to 1 January 1970, from which NumPy counts.
 _EPOCH_WEEKDAY = 4
@@ -116,10 +118,15 @@ class Calendar:
         )
 
     def parse(self, week: object) -> int:
-        """Read a week that a user gave: ``2016-50``, ``2016w50``, ``(2016, 50)`` or a date."""
+        """Read a week that a user gave: ``2016-50``, ``2016w50``, ``(2016, 50)`` or a date.
+
+        ``2026-W01`` is an ISO week, as it is in a table.
+        """
         if isinstance(week, tuple) and len(week) == 2:
             week = f"{week[0]}-{week[1]}"
         text = str(week).strip()
+        if self.system == "mmwr" and (found := ISO_WEEK.fullmatch(text)):
+            return iso_week(int(found[1]), int(found[2]))
         if found := re.fullmatch(r"(\d{4})(?:[-_ ]?(?:E?W)?)(\d\d?)", text, re.IGNORECASE):
             return self.week(int(found[1]), int(found[2]))
         if re.match(r"\d{4}-\d\d-\d\d(?!\d)", text):
@@ -146,6 +153,17 @@ class Calendar:
 
 
 MMWR = Calendar()
+
+
+def iso_week(year: int, number: int) -> int:
+    """Give the MMWR week that shares six days with an ISO week."""
+    if not FIRST_YEAR <= year < LAST_YEAR:
+        raise BayesensError(f"the year {year} is not from {FIRST_YEAR} to {LAST_YEAR}")
+    try:
+        monday = datetime.date.fromisocalendar(year, number, 1)
+    except ValueError:
+        raise BayesensError(f"{year} has no week {number}") from None
+    return ((monday - datetime.date(1970, 1, 1)).days + _EPOCH_WEEKDAY) // 7
 
 
 @cache

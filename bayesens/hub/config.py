@@ -1,10 +1,12 @@
 """What a hub's ``tasks.json`` asks for, in any schema version from 2 on."""
 
+import copy
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ import pandas as pd
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError
 from bayesens.forecasts.support import Support
+from bayesens.hub.schedule import Schedule, day_of, season_weeks, shifted
 from bayesens.tables.files import decode, read_bytes
 
 OUTPUT_TYPES = ("quantile", "pmf", "cdf", "sample", "mean", "median")
@@ -20,7 +23,16 @@ ROUND_ID = "round_id"
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _KIND_OF_DATATYPE = {"character": "text", "double": "number", "integer": "integer", "Date": "date"}
-_COUNT_UNITS = re.compile(r"counts?|cases|deaths|admissions|hospitali[sz]ations", re.IGNORECASE)
+_COUNTED = re.compile(
+    r"\b(counts?|numbers?|cases?|deaths?|admissions?|hospitali[sz]ations?|visits|patients|people"
+    r"|persons|individuals|infections|beds|consultations)\b"
+)
+_NOT_COUNTED = re.compile(
+    r"[%/]|\b(per|rates?|ratios?|percent\w*|pct|proportions?|shares?|fractions?|probabilit\w+"
+    r"|averages?|means?|log\w*|reproducti\w+|thousands|millions|index|100 ?k)\b"
+)
+_PER_PERIOD = re.compile(r"(\bper |/ ?)(epi ?)?(day|week|month|year|season)\b")
+_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +50,7 @@ class Rule:
     value: Mapping[str, Any]
     targets: tuple[Mapping[str, Any], ...]
     model_task: int
+    derived: frozenset[str] = frozenset()
 
     @property
     def limits(self) -> Support:
@@ -56,7 +69,10 @@ class Rule:
     def support(self, target: str) -> Support:
         """Give what an outcome can be. Hubs type counts as doubles, so the units count too."""
         limits, about = self.limits, self.about(target)
-        is_count = bool(_COUNT_UNITS.fullmatch(str(about.get("target_units"))))
+        units = str(about.get("target_units"))
+        if units.casefold() in ("proportion", "proportions") and not limits.whole:
+            return Support(max(limits.lower, 0.0), min(limits.upper, 1.0))
+        is_count = limits.upper > 1 and is_counted(units)
         lower = max(limits.lower, 0.0) if is_count else limits.lower
         whole = limits.whole or is_count or about.get("target_type") == "discrete"
         return Support(lower, limits.upper, whole)
@@ -67,19 +83,26 @@ class Rule:
 
 
 class TasksConfig:
-    """The rules of every round, and the type of each column."""
+    """The rules of every round, and the type of each column.
 
-    def __init__(self, path: StrPath) -> None:
+    ``folder`` is the hub's, and by default the one whose ``hub-config`` holds the file.
+    """
+
+    def __init__(self, path: StrPath, folder: StrPath | None = None) -> None:
         document = read_json(path)
+        self.folder = Path(folder or Path(path).expanduser().absolute().parent.parent)
+        version = re.search(r"/v(\d+)\.", str(document.get("schema_version")))
+        self.schema = int(version[1]) if version else None
+        self._schedule = Schedule()
         self.rules: list[Rule] = []
         self.round_columns: list[str] = []
         self._raw: dict[str, list[Any]] = {}
         self._raw_ids: list[Any] = []
         self._model_tasks = 0
         try:
+            self.derived = frozenset(_as_list(document.get("derived_task_ids")))
             for entry in document["rounds"]:
                 self._add_round(entry)
-            self.derived = frozenset(document.get("derived_task_ids") or ())
             pinned = _KIND_OF_DATATYPE.get(document.get("output_type_id_datatype", "auto"))
             self.id_kind = pinned or _kind(self._raw_ids)
             if not [rule.limits for rule in self.rules]:
@@ -110,6 +133,18 @@ class TasksConfig:
             for about in rule.targets
         }
 
+    @cached_property
+    def targets(self) -> dict[str, Mapping[str, Any]]:
+        """Each target's metadata."""
+        return {about["target_id"]: about for rule in self.rules for about in rule.targets}
+
+    @cached_property
+    def date_col(self) -> str | None:
+        """The column that ``target-data.json`` names as the date of an observation."""
+        path = self.folder / "hub-config" / "target-data.json"
+        name = read_json(path).get("date_col") if path.is_file() else None
+        return name if isinstance(name, str) else None
+
     @property
     def value_kind(self) -> str:
         """The type of the column of values."""
@@ -127,6 +162,45 @@ class TasksConfig:
         """Give the task columns of one round's files."""
         return list(dict.fromkeys(name for r in self.of_round(round_id) for name in r.allowed))
 
+    def due(self, round_id: str) -> pd.Timestamp | None:
+        """Give the last day on which a round took forecasts, or None if nothing dates it.
+
+        A round that is not listed was due as long before or after its date as the nearest that
+        is. Without ``submissions_due``, a round is due on its date.
+        """
+        return self._schedule.due(round_id)
+
+    def implied(self, round_id: str) -> "TasksConfig":
+        """Give the rules that this file implies for a round of another season.
+
+        A round that is not listed takes the nearest round's rules, with their dates moved in step.
+        Categories that are one season's weeks, as for a peak, become those of the round's season.
+        """
+        day, model = day_of(round_id), self._schedule.nearest(round_id)
+        if day is None or model is None:
+            return self
+        gap = day - (day_of(model) or day)
+        moved = []
+        for rule in self.of_round(model):
+            changes: dict[str, Any] = {"round_ids": frozenset([round_id])}
+            for field in ("required", "allowed"):
+                changes[field] = {
+                    name: shifted(values, gap) if self.kinds[name] == "date" else values
+                    for name, values in getattr(rule, field).items()
+                }
+            if rule.output_type in ("pmf", "cdf") and _kind(list(rule.ids)) == "date":
+                weeks = season_weeks(rule.ids, day)
+                if not set(weeks) <= set(rule.ids):
+                    changes |= {"ids": weeks, "required_ids": weeks if rule.required_ids else ()}
+            moved.append(replace(rule, **changes))
+        if model == round_id and [r.ids for r in moved] == [r.ids for r in self.of_round(model)]:
+            return self
+        other = copy.copy(self)
+        others = (replace(rule, round_ids=rule.round_ids - {round_id}) for rule in self.rules)
+        other.rules = [*others, *moved]
+        other.round_ids = self.round_ids | {round_id}
+        return other
+
     def _add_round(self, entry: Mapping[str, Any]) -> None:
         column = entry["round_id"] if entry["round_id_from_variable"] else ROUND_ID
         if column not in self.round_columns:
@@ -139,6 +213,7 @@ class TasksConfig:
             required = {name: _labels(values) for name, (values, _) in given.items()}
             allowed = {name: _labels(values) for name, (_, values) in given.items()}
             rounds = allowed[column] if entry["round_id_from_variable"] else [entry["round_id"]]
+            self._schedule.add(rounds, column, allowed, entry.get("submissions_due"))
             for output_type, spec in task["output_type"].items():
                 sampling = spec.get("output_type_id_params") or {}
                 ids = spec.get("output_type_id") or {}
@@ -163,6 +238,7 @@ class TasksConfig:
                         spec.get("value") or {},
                         tuple(t for t in task.get("target_metadata") or () if t["target_id"]),
                         self._model_tasks,
+                        frozenset(_as_list(entry.get("derived_task_ids", list(self.derived)))),
                     )
                 )
 
@@ -176,9 +252,16 @@ def label(value: Any) -> str:
     return str(value).strip().removesuffix(" 00:00:00")
 
 
+def is_counted(units: str) -> bool:
+    """Tell whether units such as "Number of new cases" are whole, as "cases per 1000" are not."""
+    words = _PER_PERIOD.sub("", units.casefold().replace("_", " "))
+    return bool(_COUNTED.search(words)) and not _NOT_COUNTED.search(words)
+
+
 def read_json(path: StrPath) -> dict[str, Any]:
-    """Read one of a hub's configuration files."""
+    """Read one of a hub's configuration files, in which R's reader allows comments."""
     text = decode(read_bytes(path), str(path))
+    text = _STRING_OR_COMMENT.sub(lambda found: found[1] or re.sub(r".", " ", found[0]), text)
     try:
         document = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:

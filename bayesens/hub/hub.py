@@ -24,8 +24,9 @@ from bayesens.hub.config import TasksConfig, read_json
 from bayesens.hub.folder import OutputFolder
 from bayesens.hub.screening import count_clipped, screen, warn_of_clipping
 from bayesens.hub.submitting import validate_file, validate_rows, write_round
-from bayesens.hub.target_data import read_target_data
+from bayesens.hub.target_data import TruthFiles, read_target_data
 from bayesens.hub.tidying import Output
+from bayesens.surveillance.headings import Columns
 from bayesens.tables.reading import Dialect
 
 DEFAULT_MODEL_ID = "bayesens-ensemble"
@@ -49,7 +50,7 @@ class Hub(Displayable):
             raise BayesensError(f"{path}: is not a folder; clone or unpack the hub, and name that")
         if tasks is None and not own_tasks.is_file():
             raise BayesensError(f"{path}: is not a hub, since it has no hub-config/tasks.json")
-        self._config = TasksConfig(tasks or own_tasks)
+        self._config = TasksConfig(tasks or own_tasks, self._path)
         self._admin = self._optional_config("admin.json")
         self._added: list[StrPath] = []
 
@@ -108,19 +109,24 @@ class Hub(Displayable):
 
     def read_truth(
         self,
-        path: StrPath | None = None,
+        path: TruthFiles | None = None,
         *,
+        date: str | None = None,
+        location: str | None = None,
+        value: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         date_order: str | None = None,
     ) -> pd.DataFrame:
-        """Read the hub's oracle output and time series, in every version, or else a named file.
+        """Read the hub's oracle output and time series, in every version, or else named files.
 
         Parameters
         ----------
-        path : str or path, optional
-            A table to use instead. It has a date, the task columns that identify an outcome, and
-            ``observation`` or ``value``; or it is oracle output.
+        path : str or path, or a list of them, or a dict of them by target, optional
+            Tables to use instead, such as NHSN's download. Each has a date, the task columns that
+            identify an outcome, and a value; or it is oracle output.
+        date, location, value : str, optional
+            Those columns, if their headings are not usual ones.
         encoding, decimal, date_order : str, optional
             As in :func:`read_scores`.
 
@@ -130,19 +136,8 @@ class Hub(Displayable):
             ``target_end_date``, task columns and perhaps ``as_of``, with ``oracle_value`` in the
             rows of oracle output and ``observation`` in the others.
         """
-        folder = self._path / "target-data"
-        stems = ("oracle-output", "time-series")
-        own = [folder / f"{stem}{end}" for stem in stems for end in (".csv", ".parquet", "")]
-        paths = [path] if path is not None else [each for each in own if each.exists()]
-        if not paths:
-            raise BayesensError(
-                f"{folder}: has neither time-series nor oracle-output; name the observations with "
-                "--truth FILE"
-            )
-        date = self._optional_config("target-data.json").get("date_col")
-        dialect = Dialect(encoding, decimal, date_order)
-        parts = [read_target_data(each, list(self._config.kinds), date, dialect) for each in paths]
-        return pd.concat(parts, ignore_index=True)
+        named, dialect = Columns(date, location, value), Dialect(encoding, decimal, date_order)
+        return read_target_data(self._config, path, named, dialect)
 
     def validate(self, forecasts: StrPath | pd.DataFrame) -> ValidationReport:
         """Check one model's forecasts for one round against the hub's ``tasks.json``.

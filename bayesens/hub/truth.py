@@ -1,210 +1,256 @@
-"""Find the truth of each task in a hub's target data, as it stood on a date."""
+"""A hub's target data, and what it said of any task on any day."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing, suggestion, warn
-from bayesens.forecasts.covariates import with_index_as_columns
-from bayesens.hub.blocks import Block, Output
-from bayesens.hub.columns import (
-    DATE_COLUMNS,
-    ID,
-    TYPE,
-    code_key,
-    dates,
-    describe_task,
-    numbers,
-    relabel,
-    round_dates,
-    tidy_column,
-)
-from bayesens.hub.target_data import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
-from bayesens.tables.labels import location_key
+from bayesens.errors import BayesensError, listing, require_positive, suggestion, warn
+from bayesens.forecasts.calendar import MMWR
+from bayesens.hub.blocks import Block
+from bayesens.hub.columns import number_label, numbers, relabel
+from bayesens.hub.config import TasksConfig, label
+from bayesens.hub.derived import Derived, derived_targets
+from bayesens.hub.outcomes import Lookup
+from bayesens.hub.target_data import DATE
+from bayesens.hub.tidying import Tasks
+from bayesens.hub.truth_rows import TruthRows
+from bayesens.hub.truth_sources import LATEST, Source, day_labels
+from bayesens.surveillance.archive import Surveillance
+from bayesens.surveillance.releases import reporting_step
+from bayesens.tables.labels import location_order, match_locations
 
-_DAYS_IN = {"day": 1, "week": 7}
+# A week's reports are listed at every issue until it is this old, and then only when they change.
+_WEEKS_LISTED = 26
 
 
-@dataclass(frozen=True, eq=False)
-class _Source:
-    """Rows of target data, one version of each, and the task columns that they are found by."""
+class Truths:
+    """A hub's time series and oracle output, parsed once.
 
-    rows: pd.DataFrame
-    keys: list[str]
+    A day is a date, or None for the latest data. A release counts from its own day. On a day, a
+    target with a dated series is known by dated values alone. Otherwise an undated value counts
+    from the day after the one that it is about, with whatever revisions it holds.
+
+    Parameters
+    ----------
+    table : DataFrame
+        As :meth:`Hub.read_truth` gives it.
+    config : TasksConfig or None
+    columns : iterable of str
+        The forecasts' task columns, where there is no configuration.
+    step : float or mapping of target to float, optional
+        The step in which values are published, in place of the one that the data shows.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        config: TasksConfig | None,
+        columns: Iterable[str] = (),
+        *,
+        step: float | Mapping[Any, float] | None = None,
+    ) -> None:
+        self._config, self._steps = config, step if isinstance(step, Mapping) else {None: step}
+        self._rows = TruthRows(table, config, config.kinds if config else columns)
+        for target, size in self._steps.items():
+            if size is not None:
+                require_positive("step", size, zero=True)
+            if config and target is not None and target not in config.targets:
+                hint = suggestion(target, config.targets)
+                raise BayesensError(f"a step is given for the unknown target {target!r}; {hint}")
 
     @cached_property
-    def version(self) -> str:
-        """The date of the latest version, or ``""`` if there are none."""
-        return max(self.rows.get(AS_OF, []), default="")
+    def derived(self) -> dict[str, Derived]:
+        """The targets whose truths follow from another's series."""
+        return derived_targets(self._config) if self._config else {}
+
+    def outcomes(
+        self,
+        tasks: pd.DataFrame,
+        target: str,
+        output_type: str,
+        ids: Sequence[str] = (),
+        days: Iterable[Any] = (None,),
+    ) -> np.ndarray:
+        """Give tasks' outcomes as they stood on days, with shape (day, task) and NaN if unknown.
+
+        They are numbers, but for a pmf, and for a cdf whose ids are text, they are positions among
+        ``ids``. A position past the last is an outcome that no id names.
+        """
+        return self._look_up(tasks, target, output_type, ids, days).values
+
+    def labels(
+        self,
+        tasks: pd.DataFrame,
+        target: str,
+        output_type: str,
+        ids: Sequence[str] = (),
+        day: Any = None,
+    ) -> np.ndarray:
+        """Give tasks' outcomes on one day as text: a number, a category, or ``""`` if unknown."""
+        found = self._look_up(tasks, target, output_type, ids, [day])
+        if found.names is None:
+            return np.asarray(relabel(found.values[0]), dtype=object)
+        positions = np.nan_to_num(found.values[0], nan=-1).astype(int)
+        return np.array([*found.names, ""], dtype=object)[positions]
+
+    def is_dated(self, target: str) -> bool:
+        """Tell whether a target's truths on a past day are free of later revisions."""
+        base = self.derived[target].base if target in self.derived else target
+        sources = [s for name in {target, base} for s in self._rows.sources(name, "cdf")]
+        sources += self._rows.sources(target, "pmf")
+        has_series = any(source.is_dated and not source.is_oracle for source in sources)
+        return has_series or all(source.is_dated for source in sources)
+
+    def step(self, target: str, day: Any = None) -> float:
+        """Give the step in which a target had been published by a day, or 0 if none shows."""
+        base = self.derived[target].base if target in self.derived else target
+        for name in (target, base, None):
+            if (stated := self._steps.get(name)) is not None:
+                return float(stated)
+        if (
+            self._config
+            and self._config.targets.get(target, {}).get("target_type") == "compositional"
+        ):
+            return 0.0
+        sources, today = self._usable(base, day), _day_number(day)
+        values = [s.releases.published(today) for s in sources if s.is_dated]
+        values += [s.before(today) for s in sources if not s.is_dated]
+        return reporting_step(np.concatenate([[], *values]))
+
+    def series(
+        self, target: str, day: Any = None, where: Mapping[str, str] | None = None
+    ) -> pd.DataFrame:
+        """Give a target's series as it stood on a day, with a column for each location.
+
+        Locations are spelt as the hub's. The index runs from the first date with a value to the
+        last, in even steps if they are days or weeks. The table is empty if nothing was known.
+        ``where`` picks among further task columns, such as ``{"age_group": "65+"}``.
+        """
+        dates, places, values = self._history(target, day, [_day_number(day)], where)
+        table = pd.DataFrame(values[0], pd.DatetimeIndex(dates, name="date"), places)
+        table = table.dropna(axis="columns", how="all")
+        return table.loc[table.first_valid_index() : table.last_valid_index()][: table.size]
+
+    def surveillance(
+        self, target: str, day: Any = None, where: Mapping[str, str] | None = None
+    ) -> Surveillance:
+        """Give a weekly series as it stood on a day, with the revisions that it had had by then.
+
+        A week is the MMWR week that has most of its days. Its issue is the last week that was over
+        when a release came, and of two releases in one issue the later counts.
+        """
+        final = self.series(target, day, where)
+        if final.empty or len(set(final.index.day_of_week)) > 1:
+            by_then = f" by {label(day)}" * (day is not None)
+            raise BayesensError(f"the target data has no weekly series of {target!r}{by_then}")
+        weeks = MMWR.week_of(final.index - pd.Timedelta(days=3))
+        sources, today = self._usable(target, day), _day_number(day)
+        times = np.unique(
+            [t for s in sources if s.is_dated for t in s.releases.times if t <= today]
+        )
+        revisions = None
+        if len(times):
+            issues = weeks[0] + (times - 1 - _day_number(final.index[0])) // 7
+            is_last = np.diff(issues, append=LATEST) > 0
+            dates, places, values = self._history(target, day, times[is_last], where)
+            values = values[:, dates.get_indexer(final.index)][
+                ..., places.get_indexer(final.columns)
+            ]
+            is_listed = issues[is_last, None, None] - weeks[:, None] < _WEEKS_LISTED
+            is_listed = ~np.isnan(values) & (
+                is_listed | (np.diff(values, axis=0, prepend=np.nan) != 0)
+            )
+            place, week, issue = np.nonzero(is_listed.T)
+            revisions = pd.DataFrame(
+                {
+                    "place": place,
+                    "week": weeks[week],
+                    "issue": issues[is_last][issue],
+                    "value": values[issue, week, place],
+                }
+            )
+        baselines: dict[str, dict[int, float]] = {name: {} for name in final}
+        return Surveillance(MMWR, final.set_axis(weeks), baselines, revisions)
+
+    def _look_up(
+        self, tasks: pd.DataFrame, target: str, kind: str, ids: Sequence[str], days: Iterable[Any]
+    ) -> Lookup:
+        ids = [number_label(label(name)) for name in ids]
+        is_named = kind == "pmf" or (kind == "cdf" and np.isnan(numbers(pd.Series(ids))).any())
+        today = np.array([_day_number(day) for day in days], dtype=np.int64)
+        found = Lookup(self._rows, self._config, today, len(tasks), ids if is_named else None)
+        found.of_tasks(tasks, target, kind, ids, self.derived.get(target))
+        return found
+
+    def _usable(self, target: str, day: Any) -> list[Source]:
+        sources = [source for source in self._rows.sources(target) if source.names is None]
+        if day is not None and any(s.is_dated and not s.is_oracle for s in sources):
+            return [source for source in sources if source.is_dated]
+        return sources
+
+    def _history(
+        self, target: str, day: Any, times: Any, where: Mapping[str, str] | None
+    ) -> tuple[pd.DatetimeIndex, pd.Index, np.ndarray]:
+        """Give the dates, the locations, and the values with shape (time, date, location)."""
+        sources = [source for source in self._usable(target, day) if len(source.days)]
+        sources = [source for source in sources if not source.is_oracle] or sources
+        days = np.unique(np.concatenate([[], *(source.days for source in sources)]))
+        if len(days) > 1:
+            even = np.arange(days[0], days[-1] + 1, 1 if np.diff(days).min() == 1 else 7)
+            days = even if np.isin(days, even).all() else days
+        places = self._places(sources)
+        cells = {
+            DATE: day_labels(np.repeat(days, len(places))),
+            "location": relabel(places)[np.tile(np.arange(len(places)), len(days))],
+        }
+        count = len(days) * len(places)
+        found = Lookup(self._rows, self._config, np.asarray(times, dtype=np.int64), count, None)
+        for source in sources:
+            for name in set(source.keys) - {DATE, "location"}:
+                choices = [(where or {})[name]] if name in (where or {}) else source.keys[name]
+                if len(choices) > 1 and name != "horizon":
+                    raise BayesensError(
+                        f"the target data has a series of {target!r} for each {name}: "
+                        f"{listing(choices)}"
+                    )
+                cells[name] = relabel(pd.Index(choices[:1]))[np.zeros(count, int)]
+            found.add(source, cells, target)
+        values = found.values.reshape(len(times), len(days), len(places))
+        return pd.to_datetime(days, unit="D").as_unit("ns"), places, values
+
+    def _places(self, sources: list[Source]) -> pd.Index:
+        """Name the sources' locations, as the hub does where it knows them."""
+        names = sorted({name for source in sources for name in source.keys.get("location", ())})
+        listed = sorted(self._config.labels("location") - {""}) if self._config else []
+        found = match_locations(names, listed)
+        names = [name if at < 0 else listed[at] for name, at in zip(names, found, strict=True)]
+        names = sorted(set(names) - {""}, key=location_order)
+        return pd.Index(names or (listed if len(listed) == 1 else ["All"]), name="location")
 
 
 class Truth:
-    """The truths of some model output's tasks.
+    """The truths of some model output's blocks on one day."""
 
-    Where oracle output and the time series both have one, the oracle's counts unless both are
-    dated and the series is the later.
-    """
-
-    def __init__(self, table: pd.DataFrame, output: Output, as_of: pd.Timestamp | None) -> None:
-        if not isinstance(table, pd.DataFrame):
-            raise BayesensError(
-                f"truth must be a DataFrame, not {type(table).__name__}; Hub.read_truth reads one"
-            )
-        table = _standard_names(with_index_as_columns(table), output)
+    def __init__(self, table: pd.DataFrame, output: Tasks, as_of: pd.Timestamp | None) -> None:
+        self._truths = Truths(table, output.config, output.tasks.columns)
         self._output, self._as_of = output, as_of
-        self._tasks = pd.DataFrame(
-            {name: _keys(column, name).astype(object) for name, column in output.tasks.items()},
-            index=output.tasks.index,
-        )
-        is_oracle = table[ORACLE].notna() if ORACLE in table else np.zeros(len(table), dtype=bool)
-        self._oracle = self._source(table[is_oracle], ORACLE)
-        self._series = self._source(table[~is_oracle], OBSERVATION)
-        self._series_targets: set[str] = set()
 
     def of(self, block: Block) -> np.ndarray:
         """Give each forecast's truth as text: a number, a category, or ``""`` if unknown."""
-        tasks, place = np.unique(block.task, return_inverse=True)
-        cases = self._tasks.iloc[tasks].assign(**{DATE: self._target_dates(block, tasks)})
-        found = np.full(len(tasks), "", dtype=object)
-        if self._oracle is not None:
-            found = _look_up(cases, self._oracle_outcomes(self._oracle, block))
-        if self._series is not None:
-            observed = _look_up(cases, self._series)
-            if block.output_type in ("pmf", "cdf"):
-                # A series of numbers says nothing of categories that were derived from it.
-                observed[~np.isin(observed, block.ids) & np.isnan(block.numeric_ids).any()] = ""
-            if ((found == "") & (observed != "")).any():
-                self._require_one_target(self._series, block.target)
-            is_later = self._oracle and "" < self._oracle.version < self._series.version
-            found = np.where((observed != "") & ((found == "") | bool(is_later)), observed, found)
-        return found[place]
-
-    def _source(self, rows: pd.DataFrame, value: str) -> _Source | None:
-        if value not in rows or rows[value].isna().all():
-            return None
-        rows = rows.dropna(axis="columns", how="all")
-        keys = [name for name in dict.fromkeys([*self._tasks, DATE]) if name in rows]
-        if not {*keys} - {"horizon"} or (
-            value == OBSERVATION and DATE not in keys and len(keys) < 2
-        ):
-            raise BayesensError(
-                f"the target data needs a column of dates, such as {DATE!r}, beside the "
-                "forecasts' other task columns"
-            )
-        labels = [name for name in (TYPE, ID) if name in rows and value == ORACLE]
-        tidy = pd.DataFrame(
-            {
-                name: _keys(tidy_column(rows[name], name, self._output.config), name)
-                for name in [*keys, *labels, *[AS_OF] * (AS_OF in rows)]
-            }
-        ).assign(outcome=relabel(rows[value], lambda text: "" if text == "NA" else text))
-        for name in {DATE, AS_OF} & set(tidy):
-            if (wrong := dates(tidy[name]).isna() & (tidy[name] != "")).any():
-                cell = tidy.loc[wrong, name].iloc[0]
-                raise BayesensError(f"the target data's {name} {cell!r} is not like 2025-01-11")
-        tidy = self._known(tidy).drop_duplicates()
-        if AS_OF in tidy:
-            tidy = tidy.sort_values(AS_OF, kind="stable")
-            version = tidy[AS_OF].cat.codes
-            latest = version.groupby([tidy[n] for n in [*keys, *labels]], observed=True)
-            tidy = tidy[version == latest.transform("max")]
-        return _Source(tidy.astype(object), keys)
-
-    def _known(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Keep the rows that had been published by the date."""
-        if self._as_of is None:
-            return rows
-        nowhen = pd.Series(pd.NaT, index=rows.index, dtype="datetime64[ns]")
-        day, version = (dates(rows[name]) if name in rows else nowhen for name in (DATE, AS_OF))
-        if version.isna().any():
+        if self._as_of is not None and not self._truths.is_dated(block.target):
             warn(
                 "some target data has no as_of column, so earlier weeks are used with any later "
                 "revisions"
             )
-        # Some hubs date a version by its last week, which ends before it can be published.
-        last_day = day.groupby(version).transform("max").fillna(day)
-        is_out = (version <= self._as_of) & ~(last_day >= self._as_of)
-        return rows[is_out | (version.isna() & (day < self._as_of))]
-
-    def _oracle_outcomes(self, oracle: _Source, block: Block) -> _Source:
-        rows, kind = oracle.rows, block.output_type
-        types = rows[TYPE] if TYPE in rows else pd.Series("", index=rows.index)
-        if kind not in ("pmf", "cdf") or not (types == kind).any():
-            # Any of the other types' rows holds the observation itself.
-            return _Source(rows[~types.isin(["pmf", "cdf"]) & (kind != "pmf")], oracle.keys)
-        rows = rows[types == kind]
-        is_one = numbers(rows["outcome"]) == 1
-        if kind == "pmf":
-            # A tie for the true category leaves a task unscored.
-            hits = rows[is_one].drop_duplicates(oracle.keys, keep=False)
-            return _Source(hits.assign(outcome=hits[ID]), oracle.keys)
-        rank = np.where(is_one, pd.Index(block.ids).get_indexer(rows[ID]), len(block.ids))
-        first = rows.assign(rank=rank)[rank >= 0].sort_values("rank").drop_duplicates(oracle.keys)
-        outcomes = np.array([*block.ids, "inf"], dtype=object)[first["rank"].to_numpy(dtype=int)]
-        return _Source(first.assign(outcome=outcomes), oracle.keys)
-
-    def _target_dates(self, block: Block, tasks: np.ndarray) -> np.ndarray:
+        tasks, place = np.unique(block.task, return_inverse=True)
         rows = self._output.tasks.iloc[tasks]
-        if given := [name for name in DATE_COLUMNS if name in rows]:
-            return rows[given[0]].to_numpy(dtype=object)
-        if "horizon" not in rows:
-            return np.full(len(rows), "", dtype=object)
-        unit = block.rule.about(block.target).get("time_unit", "week") if block.rule else "week"
-        start, steps = round_dates(rows, self._output.config), numbers(rows["horizon"])
-        if unit in _DAYS_IN:
-            ends = start + pd.to_timedelta(steps * _DAYS_IN[unit], unit="D")
-        else:
-            pairs = zip(start, np.nan_to_num(steps).astype(int), strict=True)
-            ends = pd.Series([day + pd.DateOffset(months=step) for day, step in pairs])
-        return np.asarray(relabel(ends), dtype=object)
-
-    def _require_one_target(self, series: _Source, target: str) -> None:
-        config = self._output.config
-        marks = config.target_keys.get(target, ["target"]) if config else ["target"]
-        if not set(marks) & set(series.keys):
-            self._series_targets.add(target)
-            if len(self._series_targets) > 1:
-                raise BayesensError(
-                    f"the target data does not say which of {listing(sorted(self._series_targets))}"
-                    " it holds: choose one with --target (target= of read_output in Python)"
-                )
+        return self._truths.labels(rows, block.target, block.output_type, block.ids, self._as_of)[
+            place
+        ]
 
 
-def _standard_names(table: pd.DataFrame, output: Output) -> pd.DataFrame:
-    date = next((name for name in DATE_NAMES if name in table), DATE)
-    value = next((name for name in VALUE_NAMES if name in table), OBSERVATION)
-    table = table.rename(columns={date: DATE, value: OBSERVATION}).reset_index(drop=True)
-    if ORACLE not in table and OBSERVATION not in table:
-        hint = suggestion(OBSERVATION, table.columns)
-        raise BayesensError(f"the target data has no column {OBSERVATION!r} or {ORACLE!r}; {hint}")
-    places = output.tasks.get("location")
-    if places is not None and places.nunique() > 1 and "location" not in table:
-        raise BayesensError("the forecasts have several locations, and the target data names none")
-    return table
-
-
-def _keys(values: Iterable[object], name: str) -> pd.Categorical:
-    """Spell a task column so that the forecasts' values match the target data's."""
-    keys = relabel(values, code_key)
-    return relabel(keys, location_key) if name == "location" else keys
-
-
-def _look_up(cases: pd.DataFrame, source: _Source) -> np.ndarray:
-    rows = source.rows[[*source.keys, "outcome"]].drop_duplicates()
-    found = np.full(len(cases), "", dtype=object)
-    parts = [(rows, source.keys)]
-    if "horizon" in source.keys:
-        # A row with no horizon holds for every horizon that has no row of its own.
-        parts.insert(0, (rows[rows["horizon"] == ""], [k for k in source.keys if k != "horizon"]))
-    for part, keys in parts:
-        index, wanted = (pd.MultiIndex.from_frame(each[keys]) for each in (part, cases))
-        is_first = ~index.duplicated()
-        if (clash := ~is_first & index.isin(wanted)).any():
-            task = describe_task(part[keys].iloc[clash.argmax()])
-            raise BayesensError(f"the target data has two different values for {task}")
-        place = index[is_first].get_indexer(wanted)
-        found[place >= 0] = part["outcome"].to_numpy()[is_first][place[place >= 0]]
-    return found
+def _day_number(day: Any) -> int:
+    return LATEST if pd.isna(day) else (pd.Timestamp(day).normalize() - pd.Timestamp(0)).days

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bayesens.errors import BayesensError, listing, suggestion, warn
 from bayesens.forecasts.calendar import Calendar
 from bayesens.surveillance.baselines import read_baselines
 from bayesens.surveillance.observations import UNNAMED_LOCATION
+from bayesens.surveillance.releases import Releases
 from bayesens.surveillance.revisions import read_revisions
 from bayesens.surveillance.series import read_series
 from bayesens.tables.labels import location_key
@@ -96,17 +98,39 @@ class Surveillance:
         table = self.final.loc[:week]
         if self.revisions is None:
             return table
-        place, reported, issue, value = (self.revisions[c].to_numpy() for c in self.revisions)
-        if week >= self.last_week and (issue < week).all():
-            # This week's download is itself an issue, and newer than any in the archive.
+        if self._is_download(week):
             return table
-        opens = np.diff(place, prepend=-1).astype(bool) | np.diff(reported, prepend=0).astype(bool)
-        eligible = (issue <= week) | opens
-        superseded = np.append(eligible[1:] & ~opens[1:], False)
-        chosen = eligible & ~superseded & (reported <= week)
-        values = table.to_numpy(copy=True)
-        values[reported[chosen] - self.final.index[0], place[chosen]] = value[chosen]
-        return pd.DataFrame(values, index=table.index, columns=table.columns)
+        places, weeks = np.arange(table.shape[1]), np.arange(len(table))[:, None]
+        cells = weeks * len(places) + places
+        reported = self._releases.at(cells, week, or_first=True)
+        return table.mask(~np.isnan(reported), reported)
+
+    def late_issues(self, weeks: Iterable[int], locations: Iterable[str] | None = None) -> int:
+        """Count the weeks in which :meth:`as_of` has to take that week's value from the future.
+
+        In these, some location's value comes from a later issue, or from the series for want of
+        any. The count is 0 where there are no revisions.
+        """
+        if self.revisions is None:
+            return 0
+        places = self.final.columns.get_indexer(self.choose(locations))
+        count = 0
+        for week in set(weeks) & set(self.final.index):
+            row = week - self.final.index[0]
+            on_time = self._releases.at(row * self.final.shape[1] + places, week)
+            used = self.as_of(week).to_numpy()[row, places]
+            count += not self._is_download(week) and (np.isnan(on_time) & ~np.isnan(used)).any()
+        return int(count)
+
+    def _is_download(self, week: int) -> bool:
+        """Tell whether the series is itself this week's issue, newer than any in the archive."""
+        return week >= self.last_week and not (self._releases.times >= week).any()
+
+    @cached_property
+    def _releases(self) -> Releases:
+        assert self.revisions is not None
+        place, week, issue, value = (self.revisions[c].to_numpy() for c in self.revisions)
+        return Releases((week - self.final.index[0]) * self.final.shape[1] + place, issue, value)
 
     def latest(self, week: int) -> np.ndarray:
         """Give each location's latest value as it was known in a week."""

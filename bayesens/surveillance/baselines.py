@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing
-from bayesens.surveillance.observations import LOCATION_COLUMNS, locations, without_repeats
+from bayesens.surveillance.headings import LOCATIONS
+from bayesens.surveillance.observations import locations, without_repeats
 from bayesens.tables.labels import season_start, sorted_by_location
 from bayesens.tables.reading import Dialect, Source, Table, read_table
 
@@ -38,11 +39,11 @@ def read_baselines(
         no row.
     """
     table = read_table(
-        path, expect=(*LOCATION_COLUMNS, "season"), dialect=Dialect(encoding, decimal, date_order)
+        path, expect=(*LOCATIONS, "season"), dialect=Dialect(encoding, decimal, date_order)
     )
     season, value = table.find("season", "year"), table.find(*_VALUE_COLUMNS)
     if season and value:
-        places = locations(table, table.find(*LOCATION_COLUMNS))
+        places = locations(table, table.find(*LOCATIONS))
         parts = [_rows(table, places, _seasons(table, season), value)]
     elif season:
         years = _seasons(table, season)
@@ -71,7 +72,7 @@ def _wide_rows(table: Table) -> list[pd.DataFrame]:
         )
     unnamed = [""] if table.has_row_names else []
     labelled = [name for name in (*unnamed, *others) if table.values(name).dtype == object]
-    column = table.find(*LOCATION_COLUMNS) or next(iter(labelled), None)
+    column = table.find(*LOCATIONS) or next(iter(labelled), None)
     if numeric := [name for name in others if name not in (column, *labelled)]:
         raise BayesensError(f"{table.source}: the heading {numeric[0]!r} is not a season")
     places = locations(table, column)

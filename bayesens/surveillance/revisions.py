@@ -3,7 +3,8 @@
 import pandas as pd
 
 from bayesens.errors import BayesensError
-from bayesens.surveillance.observations import HEADINGS, weekly_rows
+from bayesens.surveillance.headings import HEADINGS, Columns
+from bayesens.surveillance.observations import weekly_rows
 from bayesens.tables.labels import sorted_by_location
 from bayesens.tables.reading import Dialect, Source, read_table
 
@@ -12,6 +13,8 @@ def read_revisions(
     path: Source,
     *,
     value: str | None = None,
+    date: str | None = None,
+    location: str | None = None,
     calendar: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -23,8 +26,9 @@ def read_revisions(
     ----------
     path : str, path or DataFrame
         A table that :func:`read_series` would take, with one more column: ``issue``, the latest
-        week of the report; ``lag``, in weeks; or ``as_of``, the day of release.
-    value, calendar, encoding, decimal, date_order : str, optional
+        week of the report; ``lag``, in weeks; or ``as_of`` or ``report_time``, the day of
+        release. Of two releases in one week, the later counts.
+    value, date, location, calendar, encoding, decimal, date_order : str, optional
         As in :func:`read_series`.
 
     Returns
@@ -33,8 +37,9 @@ def read_revisions(
         ``location``, ``date``, ``issue`` and ``value``, sorted. The issue is a week's date too,
         and equals ``date`` in a first report that came on time.
     """
-    table = read_table(path, expect=HEADINGS, dialect=Dialect(encoding, decimal, date_order))
-    rows, weeks = weekly_rows(table, value, calendar)
+    named, dialect = Columns(date, location, value), Dialect(encoding, decimal, date_order)
+    table = read_table(path, expect=(*named.names, *HEADINGS), dialect=dialect)
+    rows, weeks = weekly_rows(table, named, calendar)
     if "issue" not in rows:
         raise BayesensError(
             f"{table.source}: needs a column 'issue', 'lag' or 'as_of' that says when each value "

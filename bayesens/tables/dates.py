@@ -44,6 +44,17 @@ def readings(cell: str) -> dict[str, datetime.date]:
     return dict.fromkeys(DATE_ORDERS, date) if date else {}
 
 
+def seconds(cell: str) -> int:
+    """Give the time of day that follows a date, in seconds, or 0."""
+    found = _TIME.search(cell)
+    if found is None:
+        return 0
+    hour, minute, second = map(int, [*re.findall(r"\d+", found[0])[: 2 + bool(found[1])], 0][:3])
+    if found[3]:
+        hour = hour % 12 + 12 * (found[3].casefold() == "pm")
+    return 3600 * hour + 60 * minute + second
+
+
 def _date(parts: list[str], order: str) -> datetime.date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if month.isalpha() and len(month) >= 3:

@@ -25,7 +25,7 @@ def grid_of_bytes(content: bytes, source: str, expect: Iterable[str], encoding: 
     """Open delimited text, JSON records, parquet, Arrow or a workbook, packed or not."""
     content = files.unpack(content, source)
     if content.startswith((b"PAR1", b"ARROW1")):
-        return _grid_of_arrow(_read_arrow(content, source))
+        return grid_of_arrow(_read_arrow(content, source))
     if files.is_zip(content):
         return _grid_of_workbook(content, source, expect)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -82,7 +82,8 @@ def _read_arrow(content: bytes, source: str) -> pa.Table:
         raise BayesensError(f"{source}: is a damaged or incomplete file ({error})") from error
 
 
-def _grid_of_arrow(table: pa.Table) -> Grid:
+def grid_of_arrow(table: pa.Table) -> Grid:
+    """Take the columns of an Arrow table."""
     columns = [_plain(column) for column in table.columns]
     return Grid(table.column_names, columns, np.arange(table.num_rows) + 1, "row")
 

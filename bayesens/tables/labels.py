@@ -1,12 +1,13 @@
 """The usual spellings of seasons and regions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesens.tables.cells import name_key
+from bayesens.tables.states import FIPS_OF
 
 _NATION = "US National"
 _NATIONAL = {"usnational", "national", "nat", "nation", "unitedstates", "nationwide"}
@@ -32,6 +33,28 @@ def location_key(name: str) -> str:
     """Give a key that is equal for all spellings of one place, to match two files by."""
     key = name_key(standard_locations([name])[0])
     return name_key(_NATION) if key in ("us", "usa") else key.lstrip("0")
+
+
+def one_spelling(names: Iterable[str]) -> dict[str, str]:
+    """Map each name to the first that stands for the same place."""
+    first: dict[str, str] = {}
+    return {name: name and first.setdefault(location_key(name), name) for name in names}
+
+
+def match_locations(wanted: Iterable[str], known: Iterable[str]) -> np.ndarray:
+    """Give each wanted place's position among the known ones, or -1.
+
+    Failing a match in spelling, a US state's name, abbreviation and FIPS code are one place.
+    """
+    own, keys = ([location_key(name) for name in names] for names in (wanted, known))
+    places = {key: place for place, key in reversed(list(enumerate(keys)))}
+    taken = set(own)
+    states = {_state_key(key): place for key, place in places.items() if key not in taken}
+    return np.array([places.get(key, states.get(_state_key(key), -1)) for key in own], dtype=int)
+
+
+def _state_key(key: str) -> str:
+    return FIPS_OF.get(key, key).lstrip("0")
 
 
 def location_order(name: str) -> tuple[bool, str]:

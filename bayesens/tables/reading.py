@@ -115,8 +115,31 @@ class Table:
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Give each row's code, and the trimmed text of the codes in order of appearance."""
-        encoded = cells.as_text(self._cells[column]).dictionary_encode()
-        return encoded.indices.to_numpy(), [cells.tidy(c) for c in encoded.dictionary.to_pylist()]
+        values = self._cells[column]
+        if pa.types.is_date(values.type) or pa.types.is_timestamp(values.type):
+            # Spelling a date is slow, and a column has few distinct ones.
+            encoded = values.dictionary_encode(null_encoding="encode")
+        else:
+            encoded = cells.as_text(values).dictionary_encode()
+        labels = cells.as_text(encoded.dictionary).to_pylist()
+        return encoded.indices.to_numpy(), [cells.tidy(label) for label in labels]
+
+    def is_text(self, column: str) -> bool:
+        """Tell whether the file holds a column as text, as delimited text holds all."""
+        return cells.is_text(self._cells[column])
+
+    def is_numeric(self, column: str) -> bool:
+        """Tell whether the file holds a column as numbers."""
+        return cells.is_numeric(self._cells[column])
+
+    def seconds(self, column: str) -> np.ndarray:
+        """Give the time of day in a column of dates as seconds, with 0 where there is none."""
+        values = self._cells[column]
+        if pa.types.is_timestamp(values.type):
+            parts = (pc.hour(values), pc.minute(values), pc.second(values))
+            return np.dot([3600, 60, 1], [np.array(pc.fill_null(part, 0)) for part in parts])
+        codes, labels = self.distinct(column)
+        return np.array([dates.seconds(label) for label in labels])[codes]
 
     def text(self, column: str) -> np.ndarray:
         """Give a column as an object array of trimmed text, with ``""`` where it is missing."""
@@ -133,6 +156,9 @@ class Table:
         column is in percent, so that a percent sign changes nothing.
         """
         values = self._cells[column]
+        if pa.types.is_float32(values.type):
+            # By way of text, single precision's 0.1 stays 0.1.
+            return np.array(pc.cast(pc.cast(values, pa.string()), pa.float64()), dtype=float)
         if not cells.is_text(values):
             values = values if cells.is_numeric(values) else cells.as_text(values)
         plain = self._delimiter in (",", None) and self._dialect.decimal != ","
