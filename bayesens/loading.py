@@ -33,6 +33,13 @@ def load(path: StrPath) -> Any:
     ------
     BayesensError
         If the file is missing, damaged, or from a newer release.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> be.SplineStack("a + b ~ d").fit(be.simulate_scores(seed=1)).save("weights.fit")
+    >>> be.load("weights.fit").components
+    ('a', 'b')
     """
     return storage.read(path, _import_kind)
 

@@ -4,11 +4,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from bayesens.atomic import together
 from bayesens.cli.forecast_flags import (
     add_covariate_flags,
     add_fit_argument,
+    add_interval_flags,
     given_covariates,
     given_fit,
+    given_interval,
     named_values,
     verdict,
 )
@@ -23,11 +26,13 @@ def register(commands: Commands) -> None:
     combine = add_command(
         commands,
         "combine",
-        "pool one week's FluSight files with a fit's weights",
+        "pool one week's FluSight files with the weights of a fit or a table",
         "combine kot.fit kde=kde.csv kcde=kcde.csv sarima=sarima.csv --week 2016-50 "
         "--out EW50-2016-TEAM.csv",
         "combine kot.fit kde=EW50-2016-kde.csv kcde=EW50-2016-kcde.csv --without sarima "
-        "--data ILINet.csv --out EW50-2016-TEAM.csv",
+        "--data ILINet.csv --out EW50-2016-TEAM.csv --interval-out intervals.csv",
+        "combine weights.csv kde=EW50-2016-kde.csv kcde=EW50-2016-kcde.csv "
+        "--out EW50-2016-TEAM.csv",
     )
     add_fit_argument(combine)
     combine.add_argument(
@@ -52,6 +57,8 @@ def register(commands: Commands) -> None:
     combine.add_argument(
         "--out", required=True, type=WRITTEN, metavar="FILE", help="the file to submit"
     )
+    add_interval_flags(combine)
+    combine.add_argument("--seed", type=int, default=0, help="for intervals' draws (default 0)")
     add_reading_flags(combine, series=True)
     combine.set_defaults(run=_combine)
 
@@ -119,11 +126,12 @@ def _named_folder(text: str, _: argparse.Namespace) -> list[Path]:
 def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.flusight.combining import combine_flusight
     from bayesens.flusight.files import read_flusight, write_flusight
+    from bayesens.tables.writing import write_table
 
     files = named_values(arguments.files, "FILE")
     if both := [name for name in arguments.without if name in files]:
         raise BayesensError(f"{both[0]} has a file, and is also named by --without")
-    fit = given_fit(arguments)
+    interval, fit = given_interval(arguments), given_fit(arguments, [*files, *arguments.without])
     options = {"week": arguments.week, **_file_options(arguments)}
     forecasts = {name: read_flusight(path, **options) for name, path in files.items()}
     ensemble = combine_flusight(
@@ -131,9 +139,16 @@ def _combine(arguments: argparse.Namespace) -> None:
         forecasts | dict.fromkeys(arguments.without),
         data=_series(arguments),
         covariates=given_covariates(arguments),
+        interval=interval,
+        seed=arguments.seed,
     )
-    write_flusight(ensemble, arguments.out)
+    with together():
+        write_flusight(ensemble, arguments.out)
+        if ensemble.intervals is not None:
+            write_table(ensemble.intervals, arguments.interval_out, missing="NA")
     say(f"wrote {arguments.out}: {len(ensemble.distributions)} pooled forecasts")
+    if interval is not None:
+        say(f"wrote {arguments.interval_out}: {100 * interval:g}% intervals due to the weights")
 
 
 def _validate(arguments: argparse.Namespace) -> None:

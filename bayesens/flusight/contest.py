@@ -48,6 +48,13 @@ class Contest:
         Bins of values run from 0 by ``bin_width`` up to the last bin, which takes all above it.
     week_neighbours, value_neighbours : int
         How many bins on each side of the truth count in the multi-bin score.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> coarse = be.Contest(bin_width=0.5, value_neighbours=1, horizons=(1, 2))
+    >>> coarse.targets[-1], len(coarse.value_bins)
+    ('2 wk ahead', 27)
     """
 
     week_system: str = "mmwr"

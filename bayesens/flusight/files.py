@@ -50,6 +50,15 @@ def read_flusight(
     ------
     BayesensError
         If a distribution breaks the rules, or ``week`` contradicts the file's name.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Submission({("US National", "1 wk ahead"): be.Binned(bins, [1] * 131)}, None)
+    >>> be.write_flusight(flat, "EW50-2016-TEAM.csv")
+    >>> be.read_flusight("EW50-2016-TEAM.csv").distributions["US National", "1 wk ahead"].median()
+    6.5
     """
     source, submission, found = _parse(path, week, contest, Dialect(encoding, decimal))
     if found.unreadable:
@@ -85,6 +94,16 @@ def validate_flusight(
     ------
     BayesensError
         If the file cannot be read as a table with FluSight's columns.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Submission({("US National", "1 wk ahead"): be.Binned(bins, [1] * 131)}, None)
+    >>> be.validate_flusight(flat).valid
+    True
+    >>> be.validate_flusight(flat.to_frame().iloc[:-1]).valid
+    False
     """
     if isinstance(path, Submission):
         if week is None and path.week is not None:
@@ -105,6 +124,15 @@ def write_flusight(submission: Submission, path: StrPath) -> None:
         The forecasts.
     path : str or path
         The file. If its name gives a week, that must be the submission's.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Submission({("US National", "1 wk ahead"): be.Binned(bins, [1] * 131)}, None)
+    >>> be.write_flusight(flat, "EW50-2016-TEAM.csv")
+    >>> be.validate_flusight("EW50-2016-TEAM.csv").valid
+    True
     """
     if not isinstance(submission, Submission):
         raise BayesensError(

@@ -1,12 +1,14 @@
 """Pool components' binned forecasts with the weights of a fitted stack."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.flusight.contest import horizon_of
+from bayesens.flusight.contest import Contest, horizon_of
+from bayesens.flusight.intervals import interval_table
 from bayesens.flusight.score_table import describe_cases
 from bayesens.flusight.submission import Submission, edge_text
 from bayesens.forecasts.bins import WEEK, Binned, Bins
@@ -15,10 +17,13 @@ from bayesens.forecasts.covariates import (
     Weigher,
     add_covariates,
     complete_covariates,
+    own_columns,
     require_components,
 )
+from bayesens.forecasts.intervals import draw_weights
 from bayesens.forecasts.pooling import pool_values, share_weights
 from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY
+from bayesens.tables.weights import WeightTable
 
 _NEEDS_WEEK = ("season", "year", "epiweek", "season_week")
 
@@ -28,6 +33,9 @@ def combine_submissions(
     submissions: Mapping[str, Submission | None],
     covariates: Covariates = None,
     determined: Covariates = None,
+    *,
+    interval: float | None = None,
+    seed: int = 0,
 ) -> tuple[Submission, pd.DataFrame]:
     """Give the linear pool of one week's submissions, and the weights that it used.
 
@@ -42,30 +50,10 @@ def combine_submissions(
     contest, week = next(iter(given.values())).contest, _common_week(given)
     keys = list(dict.fromkeys(key for each in members if each for key in each.distributions))
 
-    cases = pd.DataFrame(keys, columns=["location", "target"])
-    if week is not None:
-        cases = describe_cases(contest, [(*key, week) for key in keys])
-    cases["horizon"] = cases["target"].map(horizon_of).astype(float)
-    for name, each in given.items():
-        found = (each.distributions.get(key) for key in keys)
-        column = f"{name.removesuffix(SINGLE_BIN)}{UNCERTAINTY}"
-        cases[column] = [np.nan if binned is None else binned.uncertainty() for binned in found]
-    named = () if covariates is None else list(covariates)
-    if any(name in _NEEDS_WEEK and name not in (*cases, *named) for name in fit.covariates):
-        raise BayesensError(
-            "the fit needs the week, and the files' names do not give it as EW50-2016-TEAM.csv "
-            "does: add --week YYYY-WW (in Python, week=)"
-        )
-    cases = complete_covariates(fit, add_covariates(cases, determined), covariates)
-    for name in fit.covariates:
-        if len(gaps := cases[cases[name].isna()]):
-            first = gaps.iloc[0]
-            raise BayesensError(
-                f"the fit needs {name!r}, which has no value for {len(gaps)} of the {len(keys)} "
-                f"forecasts, such as {first['location']}, {first['target']}"
-            )
-
     present = np.array([[bool(m and key in m.distributions) for m in members] for key in keys])
+    cases = add_covariates(_describe_forecasts(given, keys, contest, week), determined)
+    cases = _with_covariates(fit, cases, covariates, present)
+
     weights = share_weights(fit.weights(cases)[list(fit.components)].to_numpy(), present)
     for name, member, has in zip(fit.components, members, present.T, strict=True):
         if member and not has.all():
@@ -74,12 +62,61 @@ def combine_submissions(
                 f"{name} lacks {(~has).sum()} of the {len(keys)} forecasts, such as {location}, "
                 f"{target}; the other components share its weight there"
             )
-    pooled = {
-        key: _pool(key, dict(zip(fit.components, members, strict=True)), row)
-        for key, row in zip(keys, weights, strict=True)
-    }
+    distributions, values = {}, {}
+    for key, row in zip(keys, weights, strict=True):
+        bins, values[key] = _probabilities(key, dict(zip(fit.components, members, strict=True)))
+        distributions[key] = Binned(bins, pool_values(values[key], row))
+    pooled = Submission(distributions, week, contest)
+    if interval is not None:
+        intervals = interval_table(pooled, values, draw_weights(fit, cases, seed), interval)
+        pooled = dataclasses.replace(pooled, intervals=intervals)
     table = cases[["location", "target"]].join(pd.DataFrame(weights, columns=fit.components))
-    return Submission(pooled, week, contest), table
+    return pooled, table
+
+
+def _describe_forecasts(
+    submissions: Mapping[str, Submission],
+    keys: list[tuple[str, str]],
+    contest: Contest,
+    week: int | None,
+) -> pd.DataFrame:
+    """Give the covariates that the forecasts themselves determine."""
+    cases = pd.DataFrame(keys, columns=["location", "target"])
+    if week is not None:
+        cases = describe_cases(contest, [(*key, week) for key in keys])
+    cases["horizon"] = cases["target"].map(horizon_of).astype(float)
+    for name, each in submissions.items():
+        found = (each.distributions.get(key) for key in keys)
+        column = f"{name.removesuffix(SINGLE_BIN)}{UNCERTAINTY}"
+        cases[column] = [np.nan if binned is None else binned.uncertainty() for binned in found]
+    return cases
+
+
+def _with_covariates(
+    fit: Weigher, cases: pd.DataFrame, covariates: Covariates, present: np.ndarray
+) -> pd.DataFrame:
+    """Add the user's covariates, and refuse a forecast that lacks one that the fit needs."""
+    named = () if covariates is None else list(covariates)
+    if any(name in _NEEDS_WEEK and name not in (*cases, *named) for name in fit.covariates):
+        raise BayesensError(
+            "the fit needs the week, and the files' names do not give it as EW50-2016-TEAM.csv "
+            "does: add --week YYYY-WW (in Python, week=)"
+        )
+    if isinstance(fit, WeightTable):
+        return add_covariates(cases, covariates)
+    # A component's own covariates are needed only where it has a forecast.
+    needed = {name: present[:, fit.components.index(c)] for name, c in own_columns(fit).items()}
+    unneeded = {name: np.nan for name in needed if not needed[name].any()}
+    given = add_covariates(cases.assign(**unneeded), covariates)
+    cases = complete_covariates(fit, given, None)
+    for name in fit.covariates:
+        if len(gaps := cases[cases[name].isna() & needed.get(name, True)]):
+            first = gaps.iloc[0]
+            raise BayesensError(
+                f"the fit needs {name!r}, which has no value for {len(gaps)} of the {len(cases)} "
+                f"forecasts, such as {first['location']}, {first['target']}"
+            )
+    return cases
 
 
 def _members(fit: Weigher, submissions: Mapping[str, Submission | None]) -> list[Submission | None]:
@@ -105,9 +142,10 @@ def _common_week(submissions: Mapping[str, Submission]) -> int | None:
     return next(iter(dated.values()), None)
 
 
-def _pool(
-    key: tuple[str, str], members: Mapping[str, Submission | None], weights: np.ndarray
-) -> Binned:
+def _probabilities(
+    key: tuple[str, str], members: Mapping[str, Submission | None]
+) -> tuple[Bins, np.ndarray]:
+    """Give a forecast's bins and each component's probabilities, NaN where it has none."""
     found = {name: each.distributions.get(key) if each else None for name, each in members.items()}
     present = {name: binned for name, binned in found.items() if binned is not None}
     first, bins = next((name, binned.bins) for name, binned in present.items())
@@ -117,8 +155,8 @@ def _pool(
                 f"the bins of {key[0]}, {key[1]} differ: {first} has {_describe(bins)}, and "
                 f"{name} has {_describe(binned.bins)}"
             )
-    values = np.array([binned.probabilities for binned in present.values()])
-    return Binned(bins, pool_values(values, weights[[name in present for name in members]]))
+    absent = np.full(len(bins), np.nan)
+    return bins, np.array([absent if b is None else b.probabilities for b in found.values()])
 
 
 def _describe(bins: Bins) -> str:

@@ -52,6 +52,17 @@ def score_flusight(
         ``year``, ``epiweek`` and ``season_week``; ``in_window`` and ``wili`` if there is ``data``;
         and for each component its multi-bin log score, ``<component>_single`` and
         ``<component>_uncertainty``. Scores are not floored, and are NaN where there is no forecast.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Submission({("US National", "1 wk ahead"): be.Binned(bins, [1] * 131)}, None)
+    >>> be.write_flusight(flat, "flat/EW50-2016-flat.csv")
+    >>> series, baselines, _ = be.simulate_influenza(locations=1, seasons=6)
+    >>> scores = be.score_flusight({"flat": "flat"}, data=series, baselines=baselines)
+    >>> scores["flat_single"].round(2).tolist()
+    [-4.88]
     """
     require_named(forecasts)
     if data is None and truth is None:

@@ -20,12 +20,29 @@ class Submission(Displayable):
 
     :func:`bayesens.read_flusight` and :func:`bayesens.combine_flusight` make one, and
     :meth:`to_frame` shows its rows.
+
+    Attributes
+    ----------
+    distributions : dict of Binned
+        The forecast of each ``(location, target)``.
+    intervals : DataFrame or None
+        From ``combine_flusight(..., interval=0.9)``: the rows of :meth:`to_frame` with ``lower``
+        and ``upper``, between which each value lies as the weights vary.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Binned(bins, [1] * len(bins))
+    >>> be.Submission({("US National", "1 wk ahead"): flat}, week=None).to_frame().shape
+    (132, 7)
     """
 
     distributions: Mapping[tuple[str, str], Binned]
     week: int | None
     contest: Contest = FLUSIGHT
     points: Mapping[tuple[str, str], float] = field(default_factory=dict, kw_only=True)
+    intervals: pd.DataFrame | None = field(default=None, kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Give the rows of the FluSight file.

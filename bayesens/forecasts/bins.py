@@ -71,6 +71,16 @@ class Binned(Displayable):
     ----------
     probabilities : ndarray
         In the order of the bins, scaled to total 1. :meth:`to_series` labels them.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> forecast = be.Binned(bins, [2 <= start < 3 for start in bins.starts])
+    >>> forecast.median(), forecast.uncertainty()
+    (2.4, 9)
+    >>> round(forecast.log_score(2.0, neighbours=5), 2)
+    -0.51
     """
 
     bins: Bins

@@ -67,6 +67,15 @@ def check_fit(fit: Weigher | None, given: Covariates) -> None:
             warn(f"the fit has no covariate {name!r}, so it is ignored; {suggestion(name, used)}")
 
 
+def own_columns(fit: Weigher) -> dict[str, str]:
+    """Map each column that an ``own()`` term reads to its component. NaN there means absent."""
+    return {
+        f"{component.removesuffix(SINGLE_BIN)}_{name}": component
+        for name in getattr(fit, "own_covariates", ())
+        for component in fit.components
+    }
+
+
 def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Turn the named levels of a table's index into columns."""
     names = [name for name in table.index.names if name is not None and name not in table]
@@ -118,10 +127,11 @@ def require_components(fit: Weigher, names: list[str]) -> None:
 
 def _with_typical_uncertainty(fit: Weigher, cases: pd.DataFrame) -> pd.DataFrame:
     """Stand in for the uncertainty of an absent component, so that it does not stop the rest."""
+    own = own_columns(fit)
     for component in dict.fromkeys(name.removesuffix(SINGLE_BIN) for name in fit.components):
         name = component + UNCERTAINTY
         given = cases.get(name, pd.Series(float("nan"), cases.index))
-        if name not in fit.covariates or given.notna().all():
+        if name not in fit.covariates or name in own or given.notna().all():
             continue
         grid, by = fit.grid(), [column for column in fit.by if column in cases]
         if by:

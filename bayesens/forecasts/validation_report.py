@@ -18,6 +18,15 @@ class ValidationReport:
         Each breach of the rules.
     notes : tuple of str
         What is allowed, but may not be meant.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> bins = be.FLUSIGHT.bins("1 wk ahead", 2016)
+    >>> flat = be.Submission({("US National", "1 wk ahead"): be.Binned(bins, [1] * 131)}, None)
+    >>> report = be.validate_flusight(flat.to_frame().iloc[1:])
+    >>> bool(report), len(report.problems)
+    (False, 1)
     """
 
     source: str

@@ -93,6 +93,8 @@ def open_weights(
         given = pd.DataFrame(list(given.items()), columns=["model_id", "weight"])
     elif not isinstance(given, pd.DataFrame):
         return given
+    elif "weight" in given and not any(given.index.names) and given.index.dtype.kind == "O":
+        given = given.rename_axis(None if {*_MODEL_HEADINGS} & {*given} else "model_id")
     name = "the table of weights" if isinstance(given, pd.DataFrame) else None
     expect = [*_MODEL_HEADINGS, "weight", *models, *_CASE_COLUMNS]
     table = read_table(given, expect=expect, name=name, dialect=dialect)

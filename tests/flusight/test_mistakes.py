@@ -27,7 +27,7 @@ def test_no_fit_means_equal_weights(forecasts):
     np.testing.assert_allclose(pooled.distributions[KEY].probabilities, (a + b) / 2)
 
 
-@pytest.mark.parametrize("fit", ["weights.fit", be.SplineStack("a + b ~ 1")])
+@pytest.mark.parametrize("fit", [["a", "b"], be.SplineStack("a + b ~ 1")])
 def test_a_fit_must_be_a_fitted_stack(forecasts, fit):
     with pytest.raises(be.BayesensError, match="must be a fitted stack"):
         be.combine_flusight(fit, forecasts)
