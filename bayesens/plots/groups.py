@@ -10,6 +10,7 @@ import pandas as pd
 from bayesens.errors import BayesensError, suggestion
 from bayesens.stacking.columns import Level, level_name, match_levels
 from bayesens.stacking.fit import Part, StackFit
+from bayesens.stacking.roster import own_column
 
 # No level has this label, so it gets the weights that all levels share.
 SHARED = "(shared by all levels)"
@@ -38,7 +39,8 @@ def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[Pan
     """Give a panel for each ``by`` group that fits the given values."""
     if not isinstance(fit, StackFit):
         raise BayesensError(f"this draws a fit, not a {type(fit).__name__}: see stack.fit(scores)")
-    require_covariates(at, fit.covariates)
+    own = fit.stack._parsed.own_covariates
+    require_covariates(at, [*fit.covariates, *own])
     levels = list(fit._parts)
     for position, name in enumerate(fit.by):
         if name in at:
@@ -52,7 +54,10 @@ def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[Pan
     panels = []
     for level in levels:
         part, group = fit._parts[level], dict(zip(fit.by, level, strict=True))
-        values = {**dict.fromkeys(pooled, SHARED), **part.extent.medians, **at, **group}
+        values = {**dict.fromkeys(pooled, SHARED), **part.extent.medians}
+        for name, median in part.extent.own_medians.items():
+            values |= {own_column(each, name): at.get(name, median) for each in fit.components}
+        values |= {**at, **group}
         panels.append(Panel(level_name((*level, *chosen)), part, values))
     return panels
 
@@ -79,8 +84,12 @@ def held_values(
     fit: StackFit, panels: list[Panel], varying: Sequence[str], at: Mapping[str, Any]
 ) -> list[str]:
     """Say where the covariates are held that are neither drawn nor in the panels' titles."""
-    notes = []
-    for name in panels[0].values:
+    parsed, notes = fit.stack._parsed, []
+    for name in parsed.own_covariates:
+        given = [own_column(each, name) for each in fit.components if own_column(each, name) in at]
+        notes += [f"{column} held at {at[column]}" for column in given]
+        notes.append(f"every {'other ' * bool(given)}own {name} at {at.get(name, 'the median')}")
+    for name in dict.fromkeys([*parsed.group_columns, *parsed.numeric_columns]):
         if name in varying or name in fit.by:
             continue
         first, *others = (panel.values[name] for panel in panels)

@@ -36,7 +36,7 @@ def draw_curves(
             continue
         colour = colours[name]
         if weights.bounds is not None:
-            lower, upper = (_smooth(weights.bounds[side][name]) for side in ("lower", "upper"))
+            lower, upper = (smooth(weights.bounds[s][name]).clip(0, 1) for s in ("lower", "upper"))
             draw_band(ax, x, lower, upper, colour, crowd=len(colours))
         if len(weights.behind):
             alpha = min(0.5, 1.5 / math.sqrt(len(weights.behind)))
@@ -100,8 +100,8 @@ def _slant(labels: list[str]) -> dict[str, Any]:
     return {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
 
 
-def _smooth(edge: pd.Series) -> np.ndarray:
+def smooth(edge: pd.Series) -> np.ndarray:
     """Remove the kinks that a quantile of finitely many curves has wherever two of them cross."""
     from scipy.signal import savgol_filter
 
-    return np.clip(savgol_filter(edge.to_numpy(), 25, 3), 0, 1)
+    return savgol_filter(edge.to_numpy(), 25, 3)

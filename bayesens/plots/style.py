@@ -1,5 +1,6 @@
 """Colours and axes that every picture shares."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -63,6 +65,28 @@ def band_style(colour: str, crowd: int = 1) -> dict[str, Any]:
     """Style a band. Its outline can be followed through others, and a crowd is filled less."""
     fill = to_rgba(colour, min(0.16, 0.36 / crowd))
     return {"facecolor": fill, "edgecolor": to_rgba(colour, 0.55), "linewidth": 0.6}
+
+
+def band_key(prob: float, colour: str = "0.3") -> tuple[Artist, str]:
+    """Give the legend's entry for the bands."""
+    return Patch(**band_style(colour)), f"{100 * prob:g}% pointwise\ncredible interval"
+
+
+def label_ratios(ax: Axes) -> None:
+    """Make the vertical axis one of ratios: logarithmic, with plain numbers however far it runs."""
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(_RatioLocator())
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(NullLocator())
+
+
+class _RatioLocator(LogLocator):
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        spread = vmax / vmin if vmin > 0 else math.inf
+        if spread < 4:
+            return MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(vmin, vmax)
+        steps = (1, 1.5, 2, 3, 5, 7) if spread < 12 else (1, 2, 5) if spread < 300 else (1,)
+        return LogLocator(subs=steps, numticks=7).tick_values(vmin, vmax)
 
 
 def draw_band(

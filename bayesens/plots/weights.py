@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.plots.groups import (
@@ -19,11 +18,12 @@ from bayesens.plots.groups import (
     require_covariates,
 )
 from bayesens.plots.marks import Weights, draw_bars, draw_curves, draw_levels
+from bayesens.plots.shared import plot_shared
 from bayesens.plots.style import (
     COLOURS,
     FAINT,
     add_legend,
-    band_style,
+    band_key,
     literal,
     prepare_axes,
     shorten,
@@ -49,15 +49,17 @@ def plot_weights(
     """Draw each component's weight against a covariate, or at each level of a pooled factor.
 
     The legend says what the bands are and where the other covariates are held. Where a grid of
-    settings was cross-validated, the candidates' curves lie dotted behind.
+    settings was cross-validated, the candidates' curves lie dotted behind. Against an ``own``
+    covariate it draws the one function that all components share, as a ratio of weights, over
+    the central 98% of the training values.
 
     Parameters
     ----------
     fit : StackFit
         Any fit, or a sample of the prior.
     x : str, optional
-        A covariate or a pooled factor; by default the formula's first covariate. Without one,
-        the weights are drawn as bars.
+        A covariate or a pooled factor; by default the formula's first covariate, or failing that
+        each ``own`` covariate in a panel. Without any, the weights are drawn as bars.
     at : dict, optional
         Values of the other columns, such as ``{"target": "Season onset"}``. Covariates default
         to their medians, and pooled groupings to the shared curve. Each ``by`` group that fits
@@ -85,6 +87,9 @@ def plot_weights(
     >>> dots = be.plot_weights(fit, "location", at={"season_week": 20})
     >>> [label.get_text() for label in dots.get_xticklabels()]
     ['Region 1', 'Region 2', 'Region 3']
+    >>> shared = be.SplineStack(". ~ 0 + own(record) + s(own(width))")
+    >>> [ax.get_xlabel() for ax in be.plot_weights(shared.fit(be.simulate_records(seed=1)))]
+    ['own record', 'own width']
     """
     at = at or {}
     panels = matching_panels(fit, at, _MOST_PANELS if ax is None else 1)
@@ -93,36 +98,15 @@ def plot_weights(
     prob = prob if isinstance(fit, SplineFit) else None
     numeric, pooled = fit.stack._parsed.numeric_columns, fit.stack._parsed.group_columns
     x = x or next(iter(numeric), None)
-    require_covariates([x] if x else [], [*numeric, *pooled])
-    is_curve = x in numeric
-    levels = pooled_levels(fit, panels, x, at) if x and not is_curve else pd.DataFrame()
-    frames = [p.frame({x: p.span(x)} if x and is_curve else dict(levels.items())) for p in panels]
-    found = [
-        _weights(fit, panel, frame, prob, draws if is_curve else None)
-        for panel, frame in zip(panels, frames, strict=True)
-    ]
-    ranking = _ranking([each.centre for each in found], components)
-    coloured = ranking[: len(components)] if components else _leaders(fit, ranking)
-    colours = dict(zip(coloured, COLOURS, strict=False))
-
-    axes = _axes(ax, len(panels), len(levels), 0 if x else len(ranking))
-    for axis, panel, frame, weights in zip(axes, panels, frames, found, strict=True):
-        if x is None:
-            draw_bars(axis, weights, colours, ranking)
-        elif is_curve:
-            whole = bool(np.all(panel.part.extent.values[x] % 1 == 0))
-            draw_curves(axis, frame[x], weights, colours, whole=whole)
-        else:
-            draw_levels(axis, levels, weights, colours)
-        axis.set_title(literal(panel.title))
-    for axis in axes:
-        if not axis.yaxis_inverted():
-            axis.set_ylim(0, 1 if len(ranking) <= len(COLOURS) else None)
-            if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-                axis.set_ylabel("weight")
-    keys = _component_keys(colours, len(ranking), is_curve) if x else []
-    keys += _uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
-    add_legend(axes, keys, held_values(fit, panels, [x or "", *levels], at))
+    own = fit.stack._parsed.own_covariates
+    x = {f"own({name})": name for name in own}.get(x or "", x)
+    require_covariates([x] if x else [], [*numeric, *pooled, *own])
+    if isinstance(fit, SplineFit) and own and x not in (*numeric, *pooled):
+        if draws or components:
+            raise BayesensError("a shared function is drawn without draws= and components=")
+        axes = plot_shared(fit, panels, [x] if x else own if ax is None else own[:1], prob, ax)
+    else:
+        axes = _plot_components(fit, panels, x, at, prob, draws, components, ax)
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
@@ -170,6 +154,48 @@ def plot_weight_map(
     if notes := [*filter(None, [panel.title]), *held_values(fit, [panel], [x, y], at or {})]:
         axes[0].figure.suptitle(literal("; ".join(notes)))
     return np.array(axes)
+
+
+def _plot_components(
+    fit: StackFit,
+    panels: list[Panel],
+    x: str | None,
+    at: Mapping[str, Any],
+    prob: float | None,
+    draws: int,
+    components: Sequence[str] | None,
+    ax: Axes | None,
+) -> list[Axes]:
+    is_curve = x in fit.stack._parsed.numeric_columns
+    levels = pooled_levels(fit, panels, x, at) if x and not is_curve else pd.DataFrame()
+    frames = [p.frame({x: p.span(x)} if x and is_curve else dict(levels.items())) for p in panels]
+    found = [
+        _weights(fit, panel, frame, prob, draws if is_curve else None)
+        for panel, frame in zip(panels, frames, strict=True)
+    ]
+    ranking = _ranking([each.centre for each in found], components)
+    coloured = ranking[: len(components)] if components else _leaders(fit, ranking)
+    colours = dict(zip(coloured, COLOURS, strict=False))
+
+    axes = _axes(ax, len(panels), len(levels), 0 if x else len(ranking))
+    for axis, panel, frame, weights in zip(axes, panels, frames, found, strict=True):
+        if x is None:
+            draw_bars(axis, weights, colours, ranking)
+        elif is_curve:
+            whole = bool(np.all(panel.part.extent.values[x] % 1 == 0))
+            draw_curves(axis, frame[x], weights, colours, whole=whole)
+        else:
+            draw_levels(axis, levels, weights, colours)
+        axis.set_title(literal(panel.title))
+    for axis in axes:
+        if not axis.yaxis_inverted():
+            axis.set_ylim(0, 1 if len(ranking) <= len(COLOURS) else None)
+            if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+                axis.set_ylabel("weight")
+    keys = _component_keys(colours, len(ranking), is_curve) if x else []
+    keys += _uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
+    add_legend(axes, keys, held_values(fit, panels, [x or "", *levels], at))
+    return axes
 
 
 def _weights(
@@ -224,7 +250,7 @@ def _uncertainty_keys(
 ) -> list[tuple[Artist, str]]:
     keys: list[tuple[Artist, str]] = []
     if prob is not None and is_curve:
-        keys.append((Patch(**band_style("0.3")), f"{100 * prob:g}% pointwise\ncredible interval"))
+        keys.append(band_key(prob))
     elif prob is not None:
         bar = Line2D([], [], color="0.2", linestyle="", marker="|", markersize=12)
         keys.append((bar, f"{100 * prob:g}% credible interval"))

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesens as be
+from bayesens.stacking.simulate import simulate_records
 
 
 @pytest.fixture(autouse=True)
@@ -149,6 +150,40 @@ def test_fifty_components_leave_room_for_the_picture(scores, terms):
         assert legend_of(ax)[::6] == [names[41], "44 others"] and len(ax.lines) == 50
         chosen = be.plot_weights(fit, prob=None, components=[names[3]])
         assert legend_of(chosen) == [names[3], "49 others"]
+
+
+@pytest.fixture(scope="module")
+def records():
+    table = simulate_records(rows=300, models=4, seed=1)
+    return table.assign(x=np.linspace(0, 1, len(table)))
+
+
+def test_a_shared_function_is_the_ratio_of_two_components_weights(records):
+    fit = be.SplineStack(". ~ 0 + own(record) + s(own(width))").fit(records)
+    assert [ax.get_xlabel() for ax in be.plot_weights(fit)] == ["own record", "own width"]
+    ax = be.plot_weights(fit, "own(width)")
+    x, ratio = ax.lines[0].get_data()
+    median = np.nanquantile(records.filter(like="_width"), 0.5, method="lower")
+    weights = fit.weights({"a_record": 0, "b_record": 0, "a_width": x, "b_width": median})
+    np.testing.assert_allclose(ratio, weights["a"] / weights["b"])
+    assert len(ax.collections) == 1 and "90% pointwise credible interval" in legend_of(ax)
+
+
+def test_own_covariates_are_held_while_another_varies(records):
+    fit = be.SplineStack(". ~ x + own(record)").fit(records)
+    ax = be.plot_weights(fit, at={"record": 0, "m2_record": -0.5})
+    held = {"m1_record": 0, "m2_record": -0.5, "m3_record": 0, "m4_record": 0}
+    x, drawn = ax.lines[1].get_data()
+    np.testing.assert_allclose(drawn, fit.weights({"x": x, **held})["m2"])
+    assert legend_of(ax)[-2:] == ["m2_record held at -0.5", "every other own record at 0"]
+
+
+def test_a_shared_function_of_the_prior_alone_says_so():
+    fit = be.SplineStack(". ~ 0 + own(record, mean=-2, sd=1)").fit(pd.DataFrame())
+    ax = be.plot_weights(fit)
+    x, ratio = ax.lines[0].get_data()
+    np.testing.assert_allclose(np.log(ratio), -2 * x, atol=1e-9)
+    assert "this is the prior" in legend_of(ax)[-1]
 
 
 def test_differences_by_season(scores):

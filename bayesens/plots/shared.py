@@ -1,0 +1,70 @@
+"""Pictures of the functions that all components share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bayesens.plots.groups import SHARED, Panel
+from bayesens.plots.marks import smooth
+from bayesens.plots.style import (
+    COLOURS,
+    add_legend,
+    band_key,
+    draw_band,
+    label_ratios,
+    literal,
+    prepare_axes,
+    small_panels,
+)
+from bayesens.stacking.spline.fit import SplineFit
+
+_WIDEST_EFFECT = 200
+
+
+def plot_shared(
+    fit: SplineFit, panels: list[Panel], names: Sequence[str], prob: float | None, ax: Axes | None
+) -> list[Axes]:
+    """Give each group's function of each own covariate a panel."""
+    cells = [(panel, name) for panel in panels for name in names]
+    axes = [prepare_axes(ax, (7.2, 3.8))] if len(cells) == 1 else small_panels(len(cells), 2.9)
+    for axis, (panel, name) in zip(axes, cells, strict=True):
+        draw_shared(axis, fit, panel, name, prob)
+        if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axis.set_ylabel("weight, relative to a\ncomponent at the median")
+    keys: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=COLOURS[0], linewidth=2.2), "shared by all\ncomponents")
+    ]
+    notes = ["all else is equal"]
+    if not any(panel.part.extent.rows for panel in panels):
+        notes.append("this is the prior: the fit has seen no data")
+    add_legend(axes, keys + ([] if prob is None else [band_key(prob, COLOURS[0])]), notes)
+    return axes
+
+
+def draw_shared(ax: Axes, fit: SplineFit, panel: Panel, name: str, prob: float | None) -> None:
+    """Draw how many times a component's weight is multiplied by its own value of a covariate."""
+    known = panel.part.extent.own_values[name]
+    # Of a hundred evenly ranked values, the outermost two are often far from all the rest.
+    low, high = known[[1, -2] if len(known) >= 100 else [0, -1]]
+    curve = fit.curve(name, np.linspace(low, high, 200), at=_groups(fit, panel), prob=prob or 0.9)
+    effect, lower, upper = (
+        np.exp(np.clip(values, -_WIDEST_EFFECT, _WIDEST_EFFECT))
+        for values in (curve["effect"], smooth(curve["lower"]), smooth(curve["upper"]))
+    )
+    if prob is not None:
+        draw_band(ax, curve["x"], lower, upper, COLOURS[0])
+    ax.plot(curve["x"], effect, color=COLOURS[0], linewidth=2.2, label=literal(name))
+    ax.axhline(1, color="0.6", linewidth=0.7, zorder=0)
+    ax.set(xlabel=literal(f"own {name}"), title=literal(panel.title))
+    ax.margins(x=0)
+    ax.locator_params(axis="x", nbins=5)
+    label_ratios(ax)
+
+
+def _groups(fit: SplineFit, panel: Panel) -> Mapping[str, Any]:
+    names = (*fit.by, *fit.stack._parsed.group_columns)
+    return {name: panel.values[name] for name in names if panel.values[name] is not SHARED}
