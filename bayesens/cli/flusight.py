@@ -17,7 +17,7 @@ from bayesens.cli.forecast_flags import (
 )
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads
-from bayesens.cli.reading import add_reading_flags, reading_options
+from bayesens.cli.reading import add_reading_flags, reading_options, series_options
 from bayesens.errors import BayesensError
 
 
@@ -189,7 +189,7 @@ def _series(arguments: argparse.Namespace) -> Any:
 
     if arguments.data is None:
         return None
-    return read_series(arguments.data, value=arguments.value_column, **reading_options(arguments))
+    return read_series(arguments.data, **series_options(arguments))
 
 
 def _file_options(arguments: argparse.Namespace) -> dict[str, Any]:

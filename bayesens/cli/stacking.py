@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from bayesens.atomic import atomic_path, together
+from bayesens.atomic import together
 from bayesens.cli.parsing import Commands, Parser, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN
 from bayesens.cli.reading import add_reading_flags, reading_options
@@ -157,6 +157,8 @@ def _table(
 
 
 def _stack(arguments: argparse.Namespace) -> None:
+    from bayesens.inference.netcdf import write_netcdf
+
     for name in (*_NUTS_FLAGS, "netcdf"):
         if getattr(arguments, name) is not None and arguments.method != "nuts":
             raise BayesensError(f"--{name.replace('_', '-')} needs --method nuts")
@@ -171,12 +173,10 @@ def _stack(arguments: argparse.Namespace) -> None:
             fit = stack.sample(scores, seed=arguments.seed, **options)
         else:
             fit = stack.fit(scores)
-    idata = fit.idata if arguments.netcdf else None
     with together():
         fit.save(arguments.out)
-        if idata is not None:
-            with atomic_path(arguments.netcdf) as temporary:
-                idata.to_netcdf(str(temporary))
+        if arguments.netcdf:
+            write_netcdf(fit.idata, arguments.netcdf)
     say(f"{fit}\n\nwrote {arguments.out}")
 
 

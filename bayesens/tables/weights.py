@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing
+from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.covariates import Weigher, match_key
 from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY
 from bayesens.loading import load
@@ -127,7 +127,13 @@ def _wide(table: Table, models: Collection[str]) -> WeightTable:
     headings = _weight_columns(table, models)
     bounds = [f"{heading}_{side}" for heading in headings for side in ("lower", "upper")]
     covariates, cases = _read_cases(table, [*headings, *bounds])
-    values = np.nan_to_num(np.column_stack([_weights_in(table, each) for each in headings]))
+    cells = np.column_stack([_weights_in(table, heading) for heading in headings])
+    values = np.nan_to_num(cells)
+    # Where the rest total 1, a blank is a model that was absent, and not a weight that was lost.
+    lost = np.isnan(cells) & (np.abs(values.sum(axis=1, keepdims=True) - 1) > _ROUNDING)
+    if lost.any():
+        row, column = np.argwhere(lost)[0]
+        warn(f"{table.where(row, list(headings)[column])}: is empty, and counts as a weight of 0")
     rows = {case: number for number, case in enumerate(cases)}
     _refuse_conflicts(table, np.array([rows[case] for case in cases]), values)
     weights = _scaled(table, values, np.arange(len(table)))

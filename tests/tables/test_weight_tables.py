@@ -48,6 +48,11 @@ def test_mappings_and_indexes_name_the_models():
         assert open_weights(given, ["a", "b"]).weights(CASES)["b"].tolist() == [0.75, 0.75]
 
 
+def test_a_weight_that_seems_lost_is_pointed_out(opened):
+    with pytest.warns(be.BayesensWarning, match="line 2, column 'a': is empty"):
+        assert opened("location,a,b\n06,,0.75\n").weights(CASES[:1])["b"].item() == 1
+
+
 def test_a_table_says_which_cases_it_covers(opened):
     table = opened("location,a,b\n06,1,1\n")
     assert table.covers(CASES).tolist() == [True, False]
