@@ -12,6 +12,7 @@ from tqdm import tqdm
 from bayesens.errors import (
     BayesensError,
     BayesensWarning,
+    ConvergenceWarning,
     listing,
     naming,
     require_choice,
@@ -22,6 +23,7 @@ from bayesens.stacking import columns
 from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
 from bayesens.stacking.holdout import default_folds, split_rows
 from bayesens.stacking.likelihood import mixture_log_score
+from bayesens.stacking.selection import check_folds
 from bayesens.stacking.spline.stack import SplineStack
 from bayesens.stacking.stack import Stack
 from bayesens.stacking.table import score_matrix, usable_rows
@@ -66,8 +68,8 @@ def cross_validate(
     seed : int
         Seeds random folds.
     workers : int, optional
-        The number of processes. By default all cores, if the fits are slow enough to repay them.
-        Results do not depend on it.
+        The most processes to use, up to one a core. By default all cores, if the fits are slow
+        enough to repay them. Results do not depend on it.
     progress : bool
         Show a progress bar.
 
@@ -97,16 +99,19 @@ def cross_validate(
         whole_number("workers", workers, 1)
     frame = columns.as_frame(scores, "scores")
     named = _named(stacks)
+    first = next(iter(named.values()))
+    folds = default_folds(frame, first, holdout) if folds is None else folds
+    check_folds(folds)
+    named = {name: _with_named_components(stack, frame, folds) for name, stack in named.items()}
     components = tuple(dict.fromkeys(name for s in named.values() for name in s.components))
     for name in set(named) & {EQUAL, *components}:
         raise BayesensError(f"the name {name!r} belongs to a baseline; give the stack another")
-    first = next(iter(named.values()))
+    unasked = None if CONSTANT in named else CONSTANT
     baseline = " + ".join(map(quote, components)) + " ~ 1"
     named.setdefault(CONSTANT, SplineStack(baseline, by=first.by, season=first.season))
 
-    usable_rows(frame, components)
+    usable_rows(frame, components, shared=first._parsed.is_all_shared)
     matrix = score_matrix(frame, components)
-    folds = default_folds(frame, first, holdout) if folds is None else folds
     made, splits, design = split_rows(frame, folds, holdout, seed, np.isfinite(matrix).any(axis=1))
     tasks = [
         _Task(name, stack, made.labels[number], frame, *split)
@@ -119,7 +124,9 @@ def cross_validate(
     for task, (held_out_scores, raised) in zip(tasks, bar, strict=True):
         pointwise[task.name][task.held_out] = held_out_scores
         for message, category in raised:
-            notes.setdefault((f"{task.name}: {message}", category), []).append(task.fold)
+            # The user's own stacks have said whatever else there is to say of the table.
+            if task.name != unasked or issubclass(category, ConvergenceWarning):
+                notes.setdefault((f"{task.name}: {message}", category), []).append(task.fold)
     for (message, category), where in notes.items():
         warn(f"{message} (holding out {listing(where, 3)})", category)
 
@@ -147,6 +154,16 @@ def _named(stacks: Mapping[str, Stack] | Sequence[Stack] | Stack) -> dict[str, S
     if len(set(names)) < len(names):
         raise BayesensError("two stacks have the same formula; name them, in a dictionary")
     return dict(zip(names, listed, strict=True))
+
+
+def _with_named_components(stack: Stack, frame: pd.DataFrame, folds: str | int) -> Stack:
+    """Spell out a ``.`` from the whole table, so that every fold has the same components."""
+    if frame.empty:
+        raise BayesensError("the score table has no rows")
+    if not stack._parsed.takes_all:
+        return stack
+    found = stack._bound(frame.drop(columns=[folds], errors="ignore")).components
+    return stack._with_components(found, fixed=True)
 
 
 _Outcome = tuple[np.ndarray, list[tuple[str, type[Warning]]]]
@@ -193,7 +210,7 @@ def _run(tasks: list[_Task], workers: int | None) -> Iterator[_Outcome]:
     if done < len(tasks):
         import joblib
 
-        processes = min(workers or joblib.cpu_count(), len(tasks) - done)
+        processes = min(workers or len(tasks), max(joblib.cpu_count(), 2), len(tasks) - done)
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             parallel = joblib.Parallel(processes, return_as="generator")
             yield from parallel(joblib.delayed(task)() for task in tasks[done:])

@@ -263,7 +263,7 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
     def _order(self) -> np.ndarray:
         """Where the formula's components stand among the parts' alphabetical ones."""
         alphabetical = sorted(self.components)
-        return np.array([alphabetical.index(name) for name in self.components])
+        return np.array([alphabetical.index(name) for name in self.components], dtype=int)
 
     def _split(self, frame: pd.DataFrame) -> Iterator[tuple[Level, PartT, np.ndarray]]:
         """Yield each group that has rows in a table, with their positions."""
@@ -305,10 +305,13 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
             "rows": f"{diagnostics['rows'].sum():,}{groups}",
             "evidence": "; ".join(diagnostics["evidence"].unique()),
         }
-        typical = []
+        typical, over = [], "the training rows"
         for part in self._parts.values():
-            typical.append(part.weights(part.extent.grid()).mean(axis=0)[self._order])
+            mean = part.extent.mean_weights
+            if mean is None:
+                mean, over = part.weights(part.extent.grid()).mean(axis=0), "the covariates' ranges"
+            typical.append(mean[self._order])
         weights = pd.DataFrame(typical, index=diagnostics.index, columns=list(self.components))
         table = pd.concat([weights, diagnostics[shown]], axis=1)
-        note = {"weights": "below, averaged over the covariates' ranges"}
+        note = {"weights": f"below, averaged over {over}"}
         return Summary(title, common | facts | note, table)

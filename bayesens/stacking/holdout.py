@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, warn
 from bayesens.stacking.chronology import Chronology, tells_time
-from bayesens.stacking.selection import RANDOM_FOLDS, Folds, check_folds, make_folds
+from bayesens.stacking.selection import RANDOM_FOLDS, Folds, make_folds
 from bayesens.stacking.stack import DEFAULT_SEASON, Stack
 
 
@@ -27,7 +27,6 @@ def split_rows(
     frame: pd.DataFrame, folds: str | int, holdout: str, seed: int, usable: np.ndarray
 ) -> tuple[Folds, dict[int, tuple[np.ndarray, np.ndarray]], str]:
     """Give the folds, the training and held-out rows of those to score, and a description."""
-    check_folds(folds)
     if not isinstance(folds, str):
         if holdout == "prospective":
             raise BayesensError("prospective folds need an order, so folds must name a column")

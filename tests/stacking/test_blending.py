@@ -103,3 +103,16 @@ def test_a_group_is_a_fit_of_its_own(fit, tmp_path):
     assert be.load(tmp_path / "fit").weights(NEW[["season_week"]]).equals(fit.weights(NEW))
     with pytest.raises(be.BayesensError, match="no weights for location = 'Guam'"):
         fit.group("Guam")
+
+
+def test_shared_terms_blend_models_that_they_never_saw():
+    fit = be.SplineStack(". ~ 0 + own(record)").fit(be.simulate_records(rows=200, seed=1))
+    new = {"a_record": [0.0, 0.3, np.nan], "b_record": [0.2, 0.0, 0.1], "c_record": [0.1] * 3}
+    blended = fit.blend(coded(), new, seed=1)
+    np.testing.assert_allclose(shares(blended), fit.weights(new), atol=0.012)
+
+
+def test_the_summary_averages_the_training_rows(scores):
+    early = scores[(scores["season_week"] < 16) | (scores.index % 10 == 0)]
+    fit = be.SplineStack("c + a + b ~ season_week").fit(early)
+    np.testing.assert_allclose(fit._summary().table.iloc[0], fit.weights(early).mean())

@@ -81,3 +81,15 @@ def test_names_are_escaped_in_a_notebook(scores):
 def test_mistakes_are_explained(scores, stacks, options, cause):
     with pytest.raises(be.BayesensError, match=cause):
         validate(scores, stacks, **options)
+
+
+def test_a_dot_and_own_terms_meet_a_model_that_joins_late():
+    table = be.simulate_records(rows=300, models=4, seed=1)
+    last = table["season"] == table["season"].max()
+    table.loc[~last, "m4"] = np.nan
+    table = table.dropna(subset=["m1", "m2", "m3", "m4"], how="all")
+    stack = be.SplineStack(". ~ 0 + own(record)")
+    result = validate(table, [stack], holdout="prospective")
+    slow = stack.fit(table[~last[table.index]]).log_score(table[last[table.index]])
+    np.testing.assert_allclose(result.pointwise.loc[slow.index, stack.formula], slow)
+    assert list(result.pointwise)[3:] == ["m1", "m2", "m3", "m4"]
