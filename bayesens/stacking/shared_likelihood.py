@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesens.stacking.terms.own import ForecastDesign
 # A narrow design is quickest in full, in chunks that stay in cache. A wide one stays local.
 _MOST_DENSE_WIDTH = 32
 _MOST_DENSE_ENTRIES = 2**26
-_DENSE_CHUNK = 2**13
+_DENSE_CHUNK = 2**14
 _SPARSE_CHUNK = 2**16
 _DENSITY_WORTH_BLAS = 0.08
 
@@ -21,7 +22,6 @@ _DENSITY_WORTH_BLAS = 0.08
 class _Chunk:
     """The forecasts of some consecutive rows, with a dense or a sparse matrix of their columns."""
 
-    rows: slice
     matrix: Any
     densities: np.ndarray
     starts: np.ndarray
@@ -40,8 +40,13 @@ class _Chunk:
 
     def row_sums(self, shares: np.ndarray) -> Any:
         """Sum each row's forecasts' columns, in these shares."""
-        numbers = np.arange(len(shares), dtype=np.int32)
-        return sparse.csr_array((shares, numbers, self.starts)) @ self.matrix
+        self._adder.data = shares
+        return self._adder @ self.matrix
+
+    @cached_property
+    def _adder(self) -> sparse.csr_array:
+        numbers = np.arange(len(self.densities), dtype=np.int32)
+        return sparse.csr_array((self.densities, numbers, self.starts))
 
     def gram(self, shares: np.ndarray) -> np.ndarray:
         """Sum the outer products of the forecasts' columns, in these shares."""
@@ -78,8 +83,7 @@ class SharedLikelihood:
             span = slice(starts[first], starts[stop])
             matrix = columns[span].dense if is_dense else columns[span].local
             own = (starts[first : stop + 1] - starts[first]).astype(np.int32)
-            rows = slice(first, stop)
-            self._chunks.append(_Chunk(rows, matrix, self.densities[span], own, np.diff(own)))
+            self._chunks.append(_Chunk(matrix, self.densities[span], own, np.diff(own)))
 
     def value(self, point: np.ndarray) -> float:
         """Evaluate the log-likelihood."""
@@ -104,14 +108,14 @@ class SharedLikelihood:
     def unit_gradients(self, point: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Split the gradient, as (units, parameters), by the unit that each row belongs to."""
         local = self._transform @ point
-        by_unit = np.zeros((units.max() + 1, len(local)))
+        by_row = []
         for chunk in self._chunks:
             _, weights, responsibilities = chunk.mix(local)
-            seen, unit = np.unique(units[chunk.rows], return_inverse=True)
-            places = (np.repeat(unit, chunk.counts), np.arange(len(weights)))
-            sums = sparse.csr_array((responsibilities - weights, places)) @ chunk.matrix
-            by_unit[seen] += sums.toarray() if sparse.issparse(sums) else sums
-        return by_unit @ self._transform
+            by_row.append(chunk.row_sums(responsibilities - weights))
+        stacked = sparse.vstack(by_row) if sparse.issparse(by_row[0]) else np.vstack(by_row)
+        membership = sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
+        by_unit = membership @ stacked @ self._transform
+        return by_unit.toarray() if sparse.issparse(by_unit) else by_unit
 
     def weight_metric(self, point: np.ndarray) -> np.ndarray:
         """Weigh the one column of coefficients, which has no contrasts to tell apart."""

@@ -11,7 +11,7 @@ from bayesens.stacking.posterior.part import SampledPart
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.spline.fit import SplineFit, group_generator
 from bayesens.stacking.spline.part import SplinePart
-from bayesens.stacking.spline.priors import SCALE_LOG_SD, column_scales
+from bayesens.stacking.spline.priors import column_means, column_scales
 
 
 class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
@@ -74,9 +74,10 @@ def sample_prior(
         generator, mode = group_generator(seed, level), part.best
         power = Tempering.of(mode).power
         medians = [block.fixed_scale(power) for block in mode.blocks]
-        log_sds = [SCALE_LOG_SD * (block.scale is None) for block in mode.blocks]
+        log_sds = [block.log_sd * (block.scale is None) for block in mode.blocks]
         scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
         coefficients = standard * column_scales(mode.blocks, scales)[..., None]
+        coefficients += column_means(mode.blocks)[:, None]
         sampled[level] = SampledPart.around(part, coefficients, scales)
     return sampled

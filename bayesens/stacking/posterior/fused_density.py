@@ -1,7 +1,7 @@
 """The stack's log density and its gradient in one pass, as a PyTensor operation.
 
 Built from PyTensor's own operations, the same density takes several times as long both to compile
-and to evaluate. :mod:`bayesens.stacking.sampling` explains the coordinates.
+and to evaluate. :mod:`bayesens.stacking.posterior.sampling` explains the coordinates.
 """
 
 import hashlib
@@ -32,6 +32,14 @@ class GroupData(NamedTuple):
     densities : ndarray, (rows, components)
         In order of their cells, with each row's largest divided out.
     power : ndarray, (1, 1)
+    numbers, values : ndarray, (forecasts, entries)
+        With own terms, the local functions of each forecast that is present; otherwise empty.
+        ``counts`` is then each row's forecasts, ``densities`` is (forecasts, 1), and ``design``,
+        ``contrast`` and ``present`` are not read.
+    transform : ndarray, (entries, 3)
+        The local function, column and value of each entry of the design's transform.
+    centre : ndarray, (local functions, 1)
+        The priors' means, which the coefficients are measured from.
     """
 
     log_unit: np.ndarray
@@ -44,6 +52,10 @@ class GroupData(NamedTuple):
     counts: np.ndarray
     densities: np.ndarray
     power: np.ndarray
+    numbers: np.ndarray = np.empty((0, 0))
+    values: np.ndarray = np.empty((0, 0))
+    transform: np.ndarray = np.empty((0, 0))
+    centre: np.ndarray = np.empty((0, 0))
 
     def packed(self) -> np.ndarray:
         """Join the matrices, each after its shape: nutpie compiles slowly for each ``pm.Data``."""
@@ -101,6 +113,41 @@ def _mixture(
 
 
 @numba.njit(error_model="numpy", fastmath={"reassoc", "contract"})
+def _shared_mixture(coefficients: np.ndarray, data: list[np.ndarray]) -> tuple[float, np.ndarray]:
+    """Give the log-likelihood with own terms, and its gradient in the coefficients."""
+    counts, densities, _, numbers, values, transform, centre = data[7:]
+    local, by_local = centre[:, 0].copy(), np.zeros(len(centre))
+    for entry in range(len(transform)):
+        function, column = int(transform[entry, 0]), int(transform[entry, 1])
+        local[function] += transform[entry, 2] * coefficients[column, 0]
+    weights = np.empty(len(values))
+    value, start = 0.0, 0
+    for row in range(len(counts)):
+        stop = start + int(counts[row, 0])
+        highest, total, mixed = -np.inf, 0.0, 0.0
+        for i in range(start, stop):
+            latent = 0.0
+            for k in range(values.shape[1]):
+                latent += values[i, k] * local[int(numbers[i, k])]
+            weights[i], highest = latent, max(highest, latent)
+        for i in range(start, stop):
+            weights[i] = max(np.exp(weights[i] - highest), 1e-300)
+            total += weights[i]
+            mixed += weights[i] * densities[i, 0]
+        value += np.log(mixed / total)
+        for i in range(start, stop):
+            residual = weights[i] * densities[i, 0] / mixed - weights[i] / total
+            for k in range(values.shape[1]):
+                by_local[int(numbers[i, k])] += residual * values[i, k]
+        start = stop
+    gradient = np.zeros(coefficients.shape)
+    for entry in range(len(transform)):
+        function, column = int(transform[entry, 0]), int(transform[entry, 1])
+        gradient[column, 0] += transform[entry, 2] * by_local[function]
+    return value, gradient
+
+
+@numba.njit(error_model="numpy", fastmath={"reassoc", "contract"})
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Multiply matrices of which one side is short, without waking BLAS's threads."""
     result = np.empty((left.shape[0], right.shape[1]))
@@ -120,9 +167,9 @@ def _density(
     packed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the coefficients' prior, their Jacobian and the tempered likelihood, with gradients."""
-    data = [_unpack(packed, position) for position in range(10)]
+    data = [_unpack(packed, position) for position in range(14)]
     log_unit, membership, information, pull, design, contrast = data[:6]
-    present, counts, densities, power = data[6:]
+    present, counts, densities, power = data[6:10]
     columns, contrasts = standard.shape
     prior_precision, coefficients = np.empty(columns), np.empty((columns, contrasts))
     for i in range(columns):
@@ -134,9 +181,13 @@ def _density(
             precision = information[i, j] + prior_precision[i]
             coefficients[i, j] = pull[i, j] / precision + standard[i, j] / np.sqrt(precision)
 
-    latent = _product(_product(design, coefficients), contrast)
-    value = power[0, 0] * _mixture(latent, present, counts, densities)
-    by_standard = _product(design.T, _product(latent, contrast.T))
+    if len(data[13]):
+        value, by_standard = _shared_mixture(coefficients, data)
+    else:
+        latent = _product(_product(design, coefficients), contrast)
+        value = _mixture(latent, present, counts, densities)
+        by_standard = _product(design.T, _product(latent, contrast.T))
+    value *= power[0, 0]
 
     by_log_scale = np.zeros(len(log_scale))
     for i in range(columns):

@@ -27,7 +27,8 @@ def build_idata(fit: SplineFit, sampled: dict[Level, SampledPart]) -> Any:
         return joined.transpose(*_SAMPLE, "group", ...)
 
     grid = fit.grid()
-    weights = fit.weight_draws(grid).to_numpy().reshape(chains, draws, len(grid), -1)
+    drawn = fit.weight_draws(grid).sel(component=list(fit.components))
+    weights = drawn.to_numpy().reshape(chains, draws, len(grid), -1)
     variables = join([_variables(fit, part) for part in parts])
     variables["weight"] = ((*_SAMPLE, "point", "component"), weights)
     variables.coords["point"] = [
@@ -48,13 +49,18 @@ def build_idata(fit: SplineFit, sampled: dict[Level, SampledPart]) -> Any:
 
 
 def _variables(fit: SplineFit, part: SampledPart) -> xr.Dataset:
-    coefficients = (part.coefficients @ part.contrast.T)[..., fit._order]
     dataset = xr.Dataset(coords={"component": list(fit.components)})
-    dataset["intercept"] = ((*_SAMPLE, "component"), coefficients[:, :, 0])
     for number, block in enumerate(part.best.blocks):
-        if number and block.scale != 0:
-            values = coefficients[:, :, block.positions]
-            dataset[block.name] = ((*_SAMPLE, block.dim, "component"), values)
+        values = part.block_values(block, part.coefficients)
+        if block.scale == 0:
+            continue
+        if block.is_shared:
+            dataset[block.name] = ((*_SAMPLE, block.dim), values)
+        elif number:
+            dataset[block.name] = ((*_SAMPLE, block.dim, "component"), values[..., fit._order])
+        else:
+            dataset[block.name] = ((*_SAMPLE, "component"), values[:, :, 0, fit._order])
+        if number:
             dataset.coords[block.dim] = list(block.labels)
         if block.scale is None:
             dataset[f"{block.name}_scale"] = (_SAMPLE, part.scales[..., number])

@@ -11,8 +11,9 @@ from pytensor.gradient import disconnected_grad
 
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.spline.part import SplinePart
-from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN, Block
+from bayesens.stacking.spline.priors import Block
 from bayesens.stacking.table import Rows
+from bayesens.stacking.terms.own import OwnValues
 
 # The exponential of this is exactly zero, and unlike -inf it leaves derivatives finite.
 LOG_ZERO = -1e10
@@ -27,11 +28,22 @@ def build_model(
     """Write one group's model, with the basis, strengths and powers that its MAP fit found."""
     tempering = Tempering.of(part.best)
     design, cell = part.basis.design(rows.frame)
-    scores = rows.scores[:, [sorted(components).index(name) for name in components]]
+    order = [sorted(components).index(name) for name in components]
+    scores, separate, repeats = rows.scores[:, order], design.dense, 1
+    if part.own:
+        # Own covariates differ from row to row, so every row is a cell.
+        separate, cell, repeats = separate[cell], np.arange(len(rows)), part.contrast.shape[1]
+        own = OwnValues.read(rows.frame, rows.components, part.own, rows.scores)
+        shared = np.hstack([each.design(rows.frame, own).dense for each in part.own if each.width])
+        first_shared = part.own_spans[0].start
+        forecast = np.full(own.present.shape, len(shared))
+        forecast[own.present] = np.arange(len(shared))
+        forecast = forecast[:, order]
+    cells = len(separate)
     coords = {
         "component": components,
         "row": rows.frame.index.to_numpy(),
-        "cell": range(len(design)),
+        "cell": range(cells),
     }
     with pm.Model(coords=coords) as model:
         finite = np.nan_to_num(scores, nan=LOG_ZERO, neginf=LOG_ZERO)
@@ -40,12 +52,21 @@ def build_model(
         row_cell = pm.Data("row_cell", cell, dims="row")
 
         intercept, *blocks = part.best.blocks
-        level = pm.ZeroSumNormal("intercept", sigma=intercept.scale, dims="component")
-        latent = pt.zeros((len(design), 1)) + level
+        latent = pt.zeros((cells, len(components)))
+        if intercept.scale:
+            latent += pm.ZeroSumNormal("intercept", sigma=intercept.scale, dims="component")
         for block in blocks:
             model.add_coord(block.dim, block.labels)
-            columns = pt.constant(design.dense[:, block.positions])
-            latent += columns @ _coefficients(block, tempering.power)
+            coefficients = _coefficients(block, tempering.power)
+            if block.is_shared:
+                # Only the forecasts that are present are multiplied out.
+                values = pt.constant(shared[:, block.positions - first_shared]) @ coefficients
+                latent += pt.concatenate([values, pt.zeros(1)])[forecast]
+            else:
+                columns = block.positions[::repeats] // repeats
+                latent += pt.constant(separate[:, columns]) @ coefficients
+        if part.own:
+            latent += LOG_ZERO * absent
         pm.Deterministic("weights", pt.exp(_normalise(latent)), dims=("cell", "component"))
 
         by_row = latent[row_cell]
@@ -75,14 +96,20 @@ def build_model(
 
 def _coefficients(block: Block, power: float) -> Any:
     """Give a block its prior. For wiggles it is the second-derivative penalty, diagonalised."""
-    dims = (block.dim, "component")
+    dims = (block.dim,) if block.is_shared else (block.dim, "component")
     if block.scale == 0:
-        return pt.zeros((len(block.labels), 1))
+        return (
+            pt.zeros(len(block.labels) if block.is_shared else (len(block.labels), 1)) + block.mean
+        )
+    units = block.label_units if block.is_shared else block.label_units[:, None]
+    if block.scale is not None and block.is_shared:
+        return pm.Normal(block.name, block.mean, block.fixed_scale(power) * units, dims=dims)
     if block.scale is not None:
         return pm.ZeroSumNormal(block.name, sigma=block.fixed_scale(power), dims=dims)
-    scale = pm.LogNormal(f"{block.name}_scale", np.log(SCALE_MEDIAN), SCALE_LOG_SD)
-    standard = pm.ZeroSumNormal(f"{block.name}_standard", dims=dims)
-    return pm.Deterministic(block.name, scale * block.units[:, None] * standard, dims=dims)
+    scale = pm.LogNormal(f"{block.name}_scale", np.log(block.median), block.log_sd)
+    normal = pm.Normal if block.is_shared else pm.ZeroSumNormal
+    standard = normal(f"{block.name}_standard", dims=dims)
+    return pm.Deterministic(block.name, block.mean + scale * units * standard, dims=dims)
 
 
 def _logsumexp(values: Any) -> Any:

@@ -4,7 +4,7 @@ A coefficient with prior standard deviation ``s``, about which the data give inf
 is written as ``pull / p + z / sqrt(p)`` with ``p = h + 1 / s**2``. That is non-centred where the
 data say little and centred where they say much, so ``z`` is near a standard normal at every value
 of a learned scale. ``h`` and ``pull`` come from the MAP and its Hessian. They change only the
-coordinates: the posterior is that of :func:`bayesens.stacking.model.build_model`.
+coordinates: the posterior is that of :func:`bayesens.stacking.posterior.model.build_model`.
 """
 
 from dataclasses import dataclass, replace
@@ -19,14 +19,14 @@ from bayesens.errors import listing
 from bayesens.inference.compat import group_values
 from bayesens.inference.nuts import Health, NutsSettings, Sampler, check_draws, resolve_seed
 from bayesens.stacking.columns import Level, level_name
-from bayesens.stacking.likelihood import MixtureLikelihood, mixture_log_score
+from bayesens.stacking.likelihood import Likelihood, MixtureLikelihood, mixture_log_score
 from bayesens.stacking.posterior.fused_density import FusedDensity, GroupData
 from bayesens.stacking.posterior.part import SampledPart
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.spline.fit import chunked_weights, group_generator
 from bayesens.stacking.spline.part import SplinePart, weights_of
-from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN, column_scales
+from bayesens.stacking.spline.priors import column_means, column_scales
 from bayesens.stacking.table import Rows
 
 _MOST_CELLS_CHECKED = 60
@@ -61,10 +61,13 @@ class Sizes:
 
 
 def sampling_model(sizes: Sizes) -> pm.Model:
-    """Write the reparameterised model, with everything that differs between groups as data."""
+    """Write the reparameterised model, with everything that differs between groups as data.
+
+    ``log_scale`` is in units of its prior.
+    """
     with pm.Model() as model:
         standard = pm.Flat("standard", shape=(sizes.columns, sizes.contrasts))
-        log_scale = pm.Normal("log_scale", np.log(SCALE_MEDIAN), SCALE_LOG_SD, shape=sizes.scales)
+        log_scale = pm.Normal("log_scale", shape=sizes.scales)
         data = pm.Data("data", np.zeros(2))
         pm.Potential("density", FusedDensity()(standard, log_scale, data)[0].sum())
     return model
@@ -82,7 +85,7 @@ class Coordinates:
         mode, self.part = part.best, part
         self.tempering = Tempering.of(mode)
         power = self.tempering.power
-        likelihood = MixtureLikelihood(*part.basis.design(rows.frame), rows.scores, part.contrast)
+        likelihood = part.likelihood(rows)
         width, contrasts = likelihood.shape
         hessian = likelihood.derivatives(mode.coefficients.ravel())[2]
         # Priors are the same in every direction, so contrasts may be turned to uncouple them.
@@ -93,31 +96,52 @@ class Coordinates:
 
         self.learned = np.array([block.scale is None for block in mode.blocks])
         self.fixed_scales = np.array([block.fixed_scale(power) for block in mode.blocks])
-        scales = np.where(self.learned, 1.0, self.fixed_scales)
+        self.log_sds = np.array([block.log_sd for block in mode.blocks])[self.learned]
+        self.centre = column_means(mode.blocks)[:, None]
+        scales = self.fixed_scales.copy()
         # The intercept and the seasons' shift enter only as their sum, which is what is sampled.
         scales[0] = np.hypot(scales[0], self.tempering.shift_sd)
         unit = column_scales(mode.blocks, scales)
         self.active = unit > 0
         unit[~self.active] = 1
         membership = column_scales(mode.blocks, np.eye(len(scales))[self.learned]).T > 0
-        spread = unit * np.prod(np.where(membership, mode.scales[self.learned], 1), axis=1)
-        pull = mode.coefficients @ self.rotation * (information + spread[:, None] ** -2)
+        ratios = mode.scales[self.learned] / self.fixed_scales[self.learned]
+        spread = unit * np.prod(np.where(membership, ratios, 1), axis=1)
+        pull = (mode.coefficients - self.centre) @ self.rotation
+        pull *= information + spread[:, None] ** -2
 
-        design = likelihood.design.dense * self.active
-        absent = likelihood.absent
         shape = (sizes.columns, sizes.contrasts)
         self.data = GroupData(
             log_unit=_pad(np.log(unit)[:, None], (sizes.columns, 1)),
-            membership=_pad(membership, (sizes.columns, sizes.scales)),
+            membership=_pad(membership * self.log_sds, (sizes.columns, sizes.scales)),
             information=_pad(information * self.active[:, None], shape),
             pull=_pad(pull, shape),
-            design=_pad(design, (len(design), sizes.columns)),
-            contrast=_pad((part.contrast @ self.rotation).T, (shape[1], len(part.contrast))),
-            present=np.ones((len(design), len(part.contrast))) if absent is None else ~absent.T,
-            counts=np.bincount(likelihood.cell)[:, None],
-            densities=likelihood.densities.T,
             power=np.array([[power]]),
+            **self._likelihood_data(likelihood, sizes),
         )
+
+    def _likelihood_data(self, likelihood: Likelihood, sizes: Sizes) -> dict[str, np.ndarray]:
+        if isinstance(likelihood, MixtureLikelihood):
+            design, contrast = likelihood.design.dense * self.active, self.part.contrast
+            absent = likelihood.absent
+            return {
+                "design": _pad(design, (len(design), sizes.columns)),
+                "contrast": _pad((contrast @ self.rotation).T, (sizes.contrasts, len(contrast))),
+                "present": np.ones((len(design), len(contrast))) if absent is None else ~absent.T,
+                "counts": np.bincount(likelihood.cell)[:, None],
+                "densities": likelihood.densities.T,
+            }
+        columns = likelihood.design.design
+        entries = columns.transform.tocoo()
+        factors = entries.data * self.active[entries.col] * self.rotation[0, 0]
+        return dict.fromkeys(("design", "contrast", "present"), np.empty((0, 0))) | {
+            "counts": np.diff(likelihood.design.starts)[:, None],
+            "densities": likelihood.densities[:, None],
+            "numbers": columns.numbers,
+            "values": columns.values,
+            "transform": np.column_stack([entries.row, entries.col, factors]),
+            "centre": columns.transform @ self.centre,
+        }
 
     def coefficients(self, standard: np.ndarray, log_scale: np.ndarray) -> np.ndarray:
         """Give the coefficients at sampled values, with the seasons' shift in the intercept."""
@@ -125,21 +149,23 @@ class Coordinates:
         precision = self.data.information + np.exp(-2 * log_spread)[..., None]
         padded = self.data.pull / precision + standard / np.sqrt(precision)
         used = padded[..., : len(self.active), : len(self.rotation)]
-        return used * self.active[:, None] @ self.rotation.T
+        return self.centre + used * self.active[:, None] @ self.rotation.T
 
     def scales(self, log_scale: np.ndarray) -> np.ndarray:
         """Give every block's scale at sampled values."""
         scales = np.tile(self.fixed_scales, (*log_scale.shape[:-1], 1))
-        scales[..., self.learned] = np.exp(log_scale[..., : self.learned.sum()])
+        scales[..., self.learned] *= np.exp(self.log_sds * log_scale[..., : self.learned.sum()])
         return scales
 
     def without_shift(self, totals: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Draw the intercept given its sum with the seasons' shift, which is normal exactly."""
+        if not self.tempering.shift_sd:
+            return totals
         shift_variance, prior_variance = self.tempering.shift_sd**2, self.fixed_scales[0] ** 2
         share = prior_variance / (prior_variance + shift_variance)
-        coefficients = totals.copy()
-        intercept = totals[..., 0, :]
-        coefficients[..., 0, :] = generator.normal(
+        coefficients, positions = totals.copy(), self.part.best.blocks[0].positions
+        intercept = totals[..., positions, :]
+        coefficients[..., positions, :] = generator.normal(
             share * intercept, np.sqrt(share * shift_variance)
         )
         return coefficients
@@ -200,7 +226,7 @@ def _collect(
     flat_totals = totals.reshape(chains * draws, *shape)
 
     # The sums are checked, because the fresh noise in the intercept would flatter the chains.
-    design, cell = part.basis.design(rows.frame)
+    design, cell = part.design(rows.frame)
     checked = np.unique(even_ranks(len(design), _MOST_CELLS_CHECKED))
     weights = weights_of(design[checked], flat_totals, part.contrast)
     health = check_draws(weights.reshape(chains, draws, -1), statistics["diverging"])

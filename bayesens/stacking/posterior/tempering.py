@@ -28,11 +28,13 @@ class Tempering:
     @classmethod
     def of(cls, mode: Mode) -> Self:
         """Match the variances of a mode's normal approximation."""
-        own, contrasts = float(mode.powers[0]), mode.coefficients.shape[1]
+        own, intercepts = float(mode.powers[0]), mode.coefficients[mode.blocks[0].positions].size
         if np.ptp(mode.powers) == 0 or mode.edf[1:].sum() <= 0:
             return cls(own, 0.0)
         power = 1 / float(np.average(1 / mode.powers[1:], weights=np.maximum(mode.edf[1:], 0)))
-        information = (np.diag(mode.precision)[:contrasts].mean() - 1) / mode.scales[0] ** 2
+        if not intercepts or mode.scales[0] == 0:
+            return cls(power, 0.0)
+        information = (np.diag(mode.precision)[:intercepts].mean() - 1) / mode.scales[0] ** 2
         if power <= own or information <= 0:
             return cls(power, 0.0)
         variance = min((1 - own / power) / information, _MOST_SHIFT_VARIANCE)

@@ -41,6 +41,8 @@ class Block(Saveable, kind="stacking.block"):
         Whether it belongs to an own term, and so has one coefficient a label for all components.
     mean : float
         The prior mean of its coefficients.
+    median, log_sd : float
+        The log-normal prior of its scale, if that is learned. The defaults are format 1's.
     """
 
     name: str
@@ -51,16 +53,23 @@ class Block(Saveable, kind="stacking.block"):
     is_penalty: bool = False
     is_shared: bool = False
     mean: float = 0.0
+    median: float = 0.2
+    log_sd: float = 1.25
 
     @property
     def dim(self) -> str:
         """The name of the dimension that runs over its columns."""
         return f"{self.name}_column"
 
+    @property
+    def label_units(self) -> np.ndarray:
+        """The units, once for each label."""
+        return self.units[:: max(len(self.units) // len(self.labels), 1)]
+
     def fixed_scale(self, power: float) -> float:
         """Give the scale under a likelihood power; for a learned one, its prior median."""
         if self.scale is None:
-            return SCALE_MEDIAN
+            return self.median
         return self.scale / np.sqrt(power) if self.is_penalty else self.scale
 
 

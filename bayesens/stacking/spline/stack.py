@@ -159,6 +159,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         settings = NutsSettings(draws, tune, chains, target_accept, progress)
         stack = self._bound(scores)
         groups = stack._groups(scores)
+        if not all(map(len, groups.values())):
+            raise BayesensError("there are no rows to sample from; sample_prior draws the prior")
         parts = stack._fit_parts(groups)
         return PosteriorFit(stack, sample_posterior(groups, parts, settings, seed, log_likelihood))
 

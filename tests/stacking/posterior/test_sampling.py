@@ -47,7 +47,7 @@ def test_the_sampled_density_is_the_pymc_models(ragged):
     for _ in range(4):
         standard, log_scale = np.zeros((sizes.columns, 2)), np.zeros(sizes.scales)
         standard[:width] = generator.normal(size=(width, 2))
-        log_scale[: learned.sum()] = generator.normal(-1, 1, learned.sum())
+        log_scale[: learned.sum()] = generator.normal(0.5, 0.8, learned.sum())
         coefficients, scales = (
             coordinates.coefficients(standard, log_scale),
             coordinates.scales(log_scale),
