@@ -27,6 +27,16 @@ class CrossValidation(Displayable):
         The floor that the tables apply.
     design : str
         How the folds were made and trained for, in words.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> scores = be.simulate_seasons(seasons=4, locations=2, seed=1)
+    >>> result = be.cross_validate({"line": be.SplineStack("a + b + c ~ season_week")}, scores)
+    >>> bool(result.compare("equal").loc["line", "difference"] > 0)
+    True
+    >>> len(result.differences("equal"))
+    4
     """
 
     pointwise: pd.DataFrame

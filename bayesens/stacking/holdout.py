@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, warn
+from bayesens.memory import require_memory
 from bayesens.stacking.chronology import Chronology, tells_time
 from bayesens.stacking.selection import RANDOM_FOLDS, Folds, make_folds
 from bayesens.stacking.stack import DEFAULT_SEASON, Stack
@@ -27,12 +28,13 @@ def split_rows(
     frame: pd.DataFrame, folds: str | int, holdout: str, seed: int, usable: np.ndarray
 ) -> tuple[Folds, dict[int, tuple[np.ndarray, np.ndarray]], str]:
     """Give the folds, the training and held-out rows of those to score, and a description."""
+    made = make_folds(frame, folds, seed)
+    work = f"making {len(made.labels):,} folds of {len(frame):,} rows"
+    require_memory(8 * len(frame) * len(made.labels), work, "use fewer folds")
     if not isinstance(folds, str):
         if holdout == "prospective":
             raise BayesensError("prospective folds need an order, so folds must name a column")
-        made = make_folds(frame, folds, seed)
         return made, dict(enumerate(made)), f"at random, with seed {seed}"
-    made = make_folds(frame, folds, seed)
     if holdout == "loso":
         return made, dict(enumerate(made)), f"by {folds}"
     chronology = Chronology.of(frame, folds, made)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayesens as be
 from bayesens.inference.compat import inference_data
+from bayesens.stacking.simulate import simulate_records
 
 NEW = pd.DataFrame({"season_week": [12, 26, 40], "location": "Region 2"}, index=[30, 10, 20])
 CODES = {"a": 0, "b": 1, "c": 2}
@@ -106,7 +107,7 @@ def test_a_group_is_a_fit_of_its_own(fit, tmp_path):
 
 
 def test_shared_terms_blend_models_that_they_never_saw():
-    fit = be.SplineStack(". ~ 0 + own(record)").fit(be.simulate_records(rows=200, seed=1))
+    fit = be.SplineStack(". ~ 0 + own(record)").fit(simulate_records(rows=200, seed=1))
     new = {"a_record": [0.0, 0.3, np.nan], "b_record": [0.2, 0.0, 0.1], "c_record": [0.1] * 3}
     blended = fit.blend(coded(), new, seed=1)
     np.testing.assert_allclose(shares(blended), fit.weights(new), atol=0.012)

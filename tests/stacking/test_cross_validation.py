@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesens as be
+from bayesens.stacking.simulate import simulate_records
 
 ABC = ["a", "b", "c"]
 STACK = be.SplineStack("a + b + c ~ s(season_week)")
@@ -84,7 +85,7 @@ def test_mistakes_are_explained(scores, stacks, options, cause):
 
 
 def test_a_dot_and_own_terms_meet_a_model_that_joins_late():
-    table = be.simulate_records(rows=300, models=4, seed=1)
+    table = simulate_records(rows=300, models=4, seed=1)
     last = table["season"] == table["season"].max()
     table.loc[~last, "m4"] = np.nan
     table = table.dropna(subset=["m1", "m2", "m3", "m4"], how="all")
