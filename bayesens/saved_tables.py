@@ -1,13 +1,13 @@
 """Take pandas objects apart into arrays and plain values, and put them together unchanged."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError
 
-Labelled = pd.DataFrame | pd.Series | pd.Index
+Labelled: TypeAlias = pd.DataFrame | pd.Series | pd.Index
 
 
 def take_apart(value: Labelled) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def combine_flusight(
 
 def _for_components(fit: Weigher | None, names: list[str]) -> Weigher | None:
     """Give a fit whose functions all components share the components that have forecasts."""
-    if names and getattr(fit, "own_covariates", ()):
+    if names and getattr(fit, "own_covariates", None):
         # A fit that has coefficients for particular components refuses, and keeps its own.
         with suppress(BayesensError):
             return fit.for_components(names)  # type: ignore[union-attr]
