@@ -198,6 +198,9 @@ def _weights(arguments: argparse.Namespace) -> None:
     else:
         with _table(arguments.new, arguments, [], list(fit.covariates)) as new:
             weights = fit.weights(new)
+            if isinstance(fit, SplineFit) and tuple(weights) != fit.components:
+                # Functions that all components share weigh whichever ones the table describes.
+                fit = fit.for_components(list(weights))
     if arguments.interval is not None:
         if not isinstance(fit, SplineFit):
             raise BayesensError(f"{arguments.fit}: boosted weights have no intervals")

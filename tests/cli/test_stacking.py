@@ -75,3 +75,14 @@ def test_a_mistake_takes_one_line(cli, scores, arguments, cause):
     run = cli(*arguments)
     assert run.status != 0 and run.out == ""
     assert len(run.err.splitlines()) == 1 and cause in run.err
+
+
+def test_shared_terms_give_weights_to_the_components_of_a_new_table(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "s.csv").write_text("a,b,a_record,b_record\n-1,-2,0,1\n-2,-1.5,1,0\n")
+    (tmp_path / "new.csv").write_text("b_record,z_record\n0,1\n")
+    formula = ". ~ 0 + own(record, mean=-1, sd=0)"
+    assert cli("stack", "s.csv", "--formula", formula, "--out", "w.fit").status == 0
+    heading, row = cli("weights", "w.fit", "new.csv", "--interval", 0.9).out.splitlines()
+    assert heading == "b_record,z_record,b,z,b_lower,b_upper,z_lower,z_upper"
+    assert float(row.split(",")[2]) == pytest.approx(0.7310586)
