@@ -21,3 +21,18 @@ def pool_values(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """
     present = ~np.isnan(values).any(axis=-1)
     return (share_weights(weights, present)[..., None] * np.nan_to_num(values)).sum(axis=-2)
+
+
+def median_values(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give the weighted median over models, with the shapes of :func:`pool_values`.
+
+    It is one model's value, or halfway between two where the weight divides exactly there.
+    """
+    shares = share_weights(weights, ~np.isnan(values).any(axis=-1))
+    order = np.argsort(values, axis=-2)
+    ordered = np.take_along_axis(values, order, axis=-2)
+    held = np.take_along_axis(np.broadcast_to(shares[..., None], values.shape), order, axis=-2)
+    totals = held.cumsum(axis=-2)
+    middles = ((totals >= 0.5 + slack).argmax(axis=-2, keepdims=True) for slack in (-1e-12, 1e-12))
+    low, high = (np.take_along_axis(ordered, middle, axis=-2)[..., 0, :] for middle in middles)
+    return (low + high) / 2

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayesens.forecasts.inversion import invert
 from bayesens.forecasts.pooling import share_weights
 from bayesens.forecasts.support import Support, log_normal_mass
 
-_HALVINGS = 200
 _PROBABILITY_TOLERANCE = 1e-12
+# So many values at a time keep the intermediate arrays in the processor's cache.
+_CHUNK = 2**13
 
 
 class QuantileForecasts:
@@ -32,24 +34,29 @@ class QuantileForecasts:
     def __init__(self, levels: np.ndarray, quantiles: np.ndarray, support: Support) -> None:
         self._support = support
         # Missing levels give way to copies of the last one, which are ties that hold no mass.
-        given = np.argsort(np.isnan(quantiles), axis=1, kind="stable")
-        last = (~np.isnan(quantiles)).sum(axis=1, keepdims=True) - 1
-        given = np.take_along_axis(given, np.minimum(np.arange(len(levels) + 1), last), axis=1)
+        is_missing = np.isnan(quantiles)
+        last = len(levels) - 1 - is_missing.sum(axis=1, keepdims=True)
+        given = np.minimum(np.arange(len(levels) + 1), last)
+        if is_missing.any():
+            given = np.take_along_axis(np.argsort(is_missing, axis=1, kind="stable"), given, axis=1)
         values = np.sort(np.take_along_axis(quantiles, given, axis=1), axis=1)
         self.values = np.clip(values, support.lower, support.upper)
         self._levels = levels[given]
-        self._scores = ndtri(self._levels)
+        self._scores = ndtri(levels)[given]
         self._shift = 0.5 if support.whole else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             self._is_log = self._is_straighter_in_logs()
-            self._knots = self._scale(self.values)
+            self._knots = self._scale(self.values, self._is_log)
             self._slopes = _monotone_slopes(self._knots, self._scores)
             self._lower_slope = _upper_tail_slope(-self._knots[:, ::-1], -self._scores[:, ::-1])
             self._upper_slope = _upper_tail_slope(self._knots, self._scores)
 
-    def cdf(self, values: np.ndarray) -> np.ndarray:
-        """Give the probability up to and including values of shape (forecast, any)."""
-        return ndtr(self._normal_scores(values))
+    def cdf(self, values: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """Give the probability up to and including values of shape (forecast, any).
+
+        With ``rows``, each value is instead for the forecast that its place there names.
+        """
+        return ndtr(self._normal_scores(values, rows))
 
     def log_score(self, observed: np.ndarray) -> np.ndarray:
         """Give each forecast's log density, or log probability for a whole target."""
@@ -57,17 +64,23 @@ class QuantileForecasts:
         scores = self._normal_scores(np.column_stack([low, high]))
         return log_normal_mass(scores[:, 0], scores[:, 1]) - np.log(high - low)
 
-    def _normal_scores(self, values: np.ndarray) -> np.ndarray:
+    def _normal_scores(self, values: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        if rows is None:
+            rows = np.broadcast_to(np.arange(len(values))[:, None], values.shape)
         count = self.values.shape[1]
-        passed = (self.values[:, None, :] <= values[:, :, None]).sum(axis=2)
-        left = np.clip(passed - 1, 0, count - 2) + count * np.arange(len(values))[:, None]
+        first = rows * count
+        passed = np.zeros(values.shape, dtype=int)
+        for power in reversed(range(count.bit_length())):
+            further = np.minimum(passed + 2**power, count)
+            passed = np.where(self.values.take(first + further - 1) <= values, further, passed)
+        left = first + np.clip(passed - 1, 0, count - 2)
 
         def ends(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return table.take(left), table.take(left + 1)
 
         (x0, x1), (z0, z1), (d0, d1) = ends(self._knots), ends(self._scores), ends(self._slopes)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            x = self._scale(values)
+            x = self._scale(values, self._is_log.take(rows))
             width, rise = x1 - x0, z1 - z0
             t = (x - x0) / width
             bend = (1 - t) * (d0 * width - rise) - t * (d1 * width - rise)
@@ -75,15 +88,18 @@ class QuantileForecasts:
             if (at_limit := ~np.isfinite(rise) & (passed > 0) & (passed < count)).any():
                 p0, p1 = ends(self._levels)
                 scores[at_limit] = ndtri((p0 + t * (p1 - p0))[at_limit])
-            below = self._scores[:, :1] + self._lower_slope * (x - self._knots[:, :1])
-            above = self._scores[:, -1:] + self._upper_slope * (x - self._knots[:, -1:])
-        below[np.isinf(self._lower_slope[:, 0])] = -np.inf
-        above[np.isinf(self._upper_slope[:, 0])] = np.inf
-        scores = np.where(passed == 0, below, np.where(passed == count, above, scores))
+            tails = (
+                (passed == 0, self._lower_slope, x0, z0, -np.inf),
+                (passed == count, self._upper_slope, x1, z1, np.inf),
+            )
+            for is_beyond, slopes, knot, score, without in tails:
+                slope = slopes.take(rows)
+                tail = np.where(np.isinf(slope), without, score + slope * (x - knot))
+                scores = np.where(is_beyond, tail, scores)
         return self._support.censor(values, scores)
 
-    def _scale(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self._is_log, np.log(np.maximum(values + self._shift, 0)), values)
+    def _scale(self, values: np.ndarray, is_log: np.ndarray) -> np.ndarray:
+        return np.where(is_log, np.log(np.maximum(values + self._shift, 0)), values)
 
     def _is_straighter_in_logs(self) -> np.ndarray:
         plain = _crookedness(self.values, self._scores)
@@ -113,51 +129,81 @@ def pool_quantiles(
     at = levels if at is None else at
     inner = at[(at > 0) & (at < 1)]
 
-    def reaches(values: np.ndarray) -> np.ndarray:
-        each = forecasts.cdf(values[task] + 0.5 * support.whole) * shares[task, model, None]
-        return np.add.reduceat(each, firsts) >= inner - _PROBABILITY_TOLERANCE
+    sizes, own_shares = np.bincount(task), shares[task, model]
+
+    def cdf(tasks: np.ndarray, values: np.ndarray) -> np.ndarray:
+        counts = sizes[tasks]
+        starts = np.cumsum(counts) - counts
+        rows = np.arange(counts.sum()) + np.repeat(firsts[tasks] - starts, counts)
+        each = np.empty(len(rows))
+        values = np.repeat(values + 0.5 * support.whole, counts)
+        for start in range(0, len(rows), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            each[part] = forecasts.cdf(values[part], rows[part])
+        return np.add.reduceat(each * own_shares[rows], starts)
 
     least = np.minimum.reduceat(forecasts.values[:, :1], firsts)
     most = np.maximum.reduceat(forecasts.values[:, -1:], firsts)
     step = np.maximum(most - least, 1.0 if support.whole else 1e-9 * np.abs(most) + 1e-300)
-    low, high = (np.repeat(end, len(inner), axis=1) for end in (least - step, most))
-    if support.whole:
-        low, high, step = np.floor(low), np.ceil(high), np.ceil(step)
-    # A quantile lies outside all that were given only where some model lacks its level.
-    for doubling in range(_HALVINGS):
-        too_high, too_low = reaches(low), ~reaches(high)
-        if not (too_high | too_low).any():
-            break
-        low, high = low - too_high * step * 2.0**doubling, high + too_low * step * 2.0**doubling
-    # The narrowest model sets the precision, so that a wild one cannot blur the rest.
-    spans = np.ptp(forecasts.values, axis=1, keepdims=True)
-    precision = 1e-15 * np.minimum.reduceat(np.where(spans > 0, spans, step[task]), firsts)
-    for _ in range(_HALVINGS):
-        middle = np.floor((low + high) / 2) if support.whole else (low + high) / 2
-        if ((middle == low) | (middle == high) | (high - low <= precision)).all():
-            break
-        is_enough = reaches(middle)
-        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-
-    if not support.whole:
-        high = _snap_to_given(high, high - low, forecasts.values, task)
+    high = np.empty((len(shares), 0))
+    if inner.size:
+        means = np.add.reduceat(forecasts.values * own_shares[:, None], firsts)
+        guesses = means[:, np.linspace(0, len(levels) - 1, len(inner)).astype(int)]
+        grid = np.sort(np.hstack([least - step, least, guesses, most]), axis=1)
+        # The narrowest model sets the precision, so that a wild one cannot blur the rest.
+        spans = np.ptp(forecasts.values, axis=1, keepdims=True)
+        precision = 1e-15 * np.minimum.reduceat(np.where(spans > 0, spans, step[task]), firsts)
+        high, error = invert(
+            cdf,
+            inner - np.minimum(_PROBABILITY_TOLERANCE, inner / 2),
+            np.round(grid) if support.whole else grid,
+            precision[:, 0] * (not support.whole),
+            whole=support.whole,
+        )
+        if not support.whole:
+            high = _snap_to_given(high, error, forecasts.values, task)
     least = np.minimum(least, high.min(axis=1, keepdims=True, initial=np.inf))
     most = np.maximum(most, high.max(axis=1, keepdims=True, initial=-np.inf))
     pooled = np.hstack([*[least] * int(at[0] == 0), high, *[most] * int(at[-1] == 1)])
     return np.maximum.accumulate(support.snap(pooled), axis=1)
 
 
+def quantiles_at(
+    levels: np.ndarray, quantiles: np.ndarray, support: Support, at: np.ndarray
+) -> np.ndarray:
+    """Give forecasts' quantiles at some levels: their own, or else those of the rebuilt cdf."""
+    place = np.minimum(np.searchsorted(levels, at - 1e-12), len(levels) - 1)
+    found = np.where(np.abs(levels[place] - at) <= 1e-12, quantiles[:, place], np.nan)
+    is_lacking = np.isnan(found)
+    if is_lacking.any():
+        rows, columns = is_lacking.any(axis=1), is_lacking.any(axis=0)
+        part, alone = np.ix_(rows, columns), np.ones((rows.sum(), 1))
+        rebuilt = pool_quantiles(levels, quantiles[rows, None], alone, support, at[columns])
+        found[part] = np.where(is_lacking[part], rebuilt, found[part])
+        found[rows] = np.sort(found[rows], axis=1)
+    return found
+
+
 def _snap_to_given(
     found: np.ndarray, error: np.ndarray, given: np.ndarray, task: np.ndarray
 ) -> np.ndarray:
     """Undo the search's last error where the answer is a model's own quantile or point mass."""
-    gaps = np.abs(found[task][:, :, None] - given[:, None, :])
-    nearest = np.take_along_axis(given, gaps.argmin(axis=2), axis=1)
-    to_next = np.where(given[:, None, :] == nearest[:, :, None], np.inf, gaps).min(axis=2)
-    tolerance = 2 * error[task] + 1e-9 * np.nan_to_num(to_next, posinf=0)
-    forecast, level = np.nonzero(gaps.min(axis=2) <= tolerance)
+    own = found[task]
+    above = np.minimum((given[:, None, :] < own[:, :, None]).sum(axis=2), given.shape[1] - 1)
+    lower, upper = (
+        np.take_along_axis(given, at, axis=1) for at in (np.maximum(above - 1, 0), above)
+    )
+    nearest = np.where(own - lower < upper - own, lower, upper)
+    slack = 2 * error[task]
+    is_near = np.abs(own - nearest) <= slack + 1e-9 * np.ptp(given, axis=1, keepdims=True)
+    forecast, level = np.nonzero(is_near)
+    own, nearest, slack, others = own[is_near], nearest[is_near], slack[is_near], given[forecast]
+    to_next = np.where(others == nearest[:, None], np.inf, np.abs(others - own[:, None])).min(
+        axis=1
+    )
+    is_same = np.abs(own - nearest) <= slack + 1e-9 * np.nan_to_num(to_next, posinf=0)
     snapped = found.copy()
-    snapped[task[forecast], level] = nearest[forecast, level]
+    snapped[task[forecast[is_same]], level[is_same]] = nearest[is_same]
     return snapped
 
 

@@ -33,25 +33,37 @@ def sample_log_score(draws: np.ndarray, observed: np.ndarray, support: Support) 
 
 
 def pool_samples(
-    draws: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+    draws: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    groups: np.ndarray | None = None,
 ) -> np.ndarray:
     """Draw joint paths from a mixture, giving each model its share of them to within one.
 
     ``draws`` has shape (task, model, draw), padded with NaN; one place on the last axis is one
     path over the tasks. ``weights`` has shape (task, model), and is averaged over the tasks that
     have the most models, so that paths stay whole. In a task with other models, the fewest paths
-    that will do change hands. The result has shape (task, count).
+    that will do change hands. So they do between ``groups`` of tasks, such as locations, each of
+    which keeps its own weights. The result has shape (task, count).
     """
     sizes = (~np.isnan(draws)).sum(axis=2)
     present = sizes > 0
     shares = share_weights(weights, present)
-    is_usual = (present == present[present.sum(axis=1).argmax()]).all(axis=1)
-    owners = _allot(shares[is_usual].mean(axis=0), count, rng)
+    groups = np.zeros(len(draws), dtype=int) if groups is None else groups
+    fullest = present.sum(axis=1).argmax()
+    for group in np.unique(groups):
+        own = np.flatnonzero(groups == group)
+        usual = own[(present[own] == present[own[present[own].sum(axis=1).argmax()]]).all(axis=1)]
+        shares[usual] = shares[usual].mean(axis=0)
+    start = rng.random()
+    owners = rng.permutation(_allot(shares[fullest], count, start))
     # Handing out a shuffle of a model's draws in turn repeats none until all are used.
     shuffles = [rng.permutation(size) for size in sizes.max(axis=0)]
+    is_usual = (shares == shares[fullest]).all(axis=1)
     pooled = np.empty((len(draws), count))
     for task in range(len(draws)):
-        models = owners if is_usual[task] else _reallot(owners, _allot(shares[task], count, rng))
+        models = owners if is_usual[task] else _reallot(owners, _allot(shares[task], count, start))
         for model in np.unique(models):
             paths = np.flatnonzero(models == model)
             paths = paths[np.argsort(owners[paths] != model, kind="stable")]
@@ -71,8 +83,7 @@ def _reallot(owners: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return models
 
 
-def _allot(shares: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Choose models by systematic sampling, in a random order."""
+def _allot(shares: np.ndarray, count: int, start: float) -> np.ndarray:
+    """Choose models by systematic sampling, from a start between 0 and 1."""
     totals = np.cumsum(shares)
-    points = (np.arange(count) + rng.random()) / count * totals[-1]
-    return rng.permutation(np.searchsorted(totals, points, side="right"))
+    return np.searchsorted(totals, (np.arange(count) + start) / count * totals[-1], side="right")

@@ -13,12 +13,13 @@ class Support:
     """Bounds on a target, and whether it is whole.
 
     A distribution's mass beyond a bound lies at that bound. A whole number owns the half unit on
-    each side of it.
+    each side of it. So does a value that is published in steps, such as 0.0001, own half a step.
     """
 
     lower: float = -np.inf
     upper: float = np.inf
     whole: bool = False
+    step: float = 0.0
 
     def snap(self, values: np.ndarray) -> np.ndarray:
         """Move values to the nearest that the target can take."""
@@ -29,11 +30,11 @@ class Support:
     def cell(self, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the two ends of the interval that each observation stands for.
 
-        For a continuous target it is so short that its probability over its width is the density,
-        and yet a point mass can be compared with a density.
+        For a continuous target with no step it is so short that its probability over its width is
+        the density, and yet a point mass can be compared with a density.
         """
         centre = self.snap(observed)
-        half = np.full(centre.shape, 0.5) if self.whole else 1e-7 * np.abs(centre) + 1e-9
+        half = max(self.step, self.whole) / 2 or 1e-7 * np.abs(centre) + 1e-9
         return centre - half, centre + half
 
     def censor(self, values: np.ndarray, normal_scores: np.ndarray) -> np.ndarray:

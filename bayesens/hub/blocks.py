@@ -17,7 +17,10 @@ class Block:
     """Forecasts of one target in one output type. A forecast is one model's rows for one task.
 
     ``values`` has a row for each forecast and a column for each of ``ids``, from low to high, and
-    is NaN where a forecast has no such id. Draws are instead in the order of their labels.
+    is NaN where a forecast has no such id. Draws are instead in the order of their labels, and
+    ``labels`` has a number for each forecast that is the same where the set of labels is.
+    ``levels`` are those at which draws are compared with quantiles, and ``log_offset`` is added to
+    values before they are scored on the log scale.
     """
 
     target: str
@@ -28,6 +31,9 @@ class Block:
     task: np.ndarray
     model: np.ndarray
     values: np.ndarray
+    labels: np.ndarray | None = None
+    levels: tuple[float, ...] = ()
+    log_offset: float = 1.0
 
     @property
     def numeric_ids(self) -> np.ndarray:
@@ -44,6 +50,7 @@ class Block:
             task=self.task[chosen],
             model=self.model[chosen],
             values=values if used.all() else values[:, used],
+            labels=None if self.labels is None else self.labels[chosen],
         )
 
     def by_task(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -55,8 +62,23 @@ class Block:
         return tasks, models, cube
 
 
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """A block's tasks, with values of shape (task, model, id) and shares of shape (task, model)."""
+
+    block: Block
+    tasks: np.ndarray
+    models: np.ndarray
+    values: np.ndarray
+    shares: np.ndarray
+
+
 class Forecasts(Tasks):
-    """Model output as arrays. Its blocks hold positions among its tasks and its models."""
+    """Model output as arrays. Its blocks hold positions among its tasks and its models.
+
+    ``submitted`` marks, by output type and with shape (task, model), every forecast that was read,
+    whether or not it was then left out.
+    """
 
     def __init__(
         self,
@@ -67,6 +89,7 @@ class Forecasts(Tasks):
     ) -> None:
         super().__init__(tasks, config)
         self.models, self.blocks = models, blocks
+        self.submitted: dict[str, np.ndarray] = {}
 
     def keep(self, chosen: np.ndarray) -> "Forecasts":
         """Keep the forecasts that a mask of shape (task, model) marks. Positions stay the same."""
@@ -117,15 +140,19 @@ def join(parts: list[Forecasts]) -> Forecasts:
     )
     models = sorted({name for part in parts for name in part.models})
     alike: dict[tuple[str, str, Rule | None], list[Block]] = {}
+    joined = Forecasts(tasks, parts[0].config, models, [])
     for part, own in zip(
         parts, np.split(place, np.cumsum([len(p.tasks) for p in parts])), strict=False
     ):
         columns = np.searchsorted(models, part.models)
+        for kind, marks in part.submitted.items():
+            blank = np.zeros((len(tasks), len(models)), dtype=bool)
+            joined.submitted.setdefault(kind, blank)[np.ix_(own, columns)] |= marks
         for block in part.blocks:
             moved = replace(block, task=own[block.task], model=columns[block.model])
             alike.setdefault((block.output_type, block.target, block.rule), []).append(moved)
     blocks = [_joined(alike[key]) for key in sorted(alike, key=lambda key: key[:2])]
-    return Forecasts(tasks, parts[0].config, models, blocks)
+    return joined.with_blocks(blocks)
 
 
 def rule_ids(rule: Rule | None, *, required: bool = False) -> dict[str, str]:
@@ -146,7 +173,11 @@ def _block(
     forecast, forecasts = pd.factorize(keys, sort=True)
     codes = output.rows[ID].cat.codes.to_numpy()[rows]
     given = output.rows[VALUE].to_numpy()[rows]
+    labels = None
     if output_type == "sample":
+        labels = np.zeros(len(forecasts), dtype=np.uint64)
+        hashes = pd.util.hash_array(output.rows[ID].cat.categories.to_numpy(dtype=object))
+        np.add.at(labels, forecast, hashes[codes])
         order = np.argsort(forecast * (int(codes.max()) + 1) + codes)
         forecast, given = forecast[order], given[order]
         sizes = np.bincount(forecast)
@@ -161,7 +192,7 @@ def _block(
     values = np.full((len(forecasts), len(ids)), np.nan)
     values[forecast, column] = given
     task, model = np.divmod(forecasts, len(output.models))
-    return Block(target, output_type, rule, support, tuple(ids), task, model, values)
+    return Block(target, output_type, rule, support, tuple(ids), task, model, values, labels)
 
 
 def _joined(blocks: list[Block]) -> Block:
@@ -173,7 +204,15 @@ def _joined(blocks: list[Block]) -> Block:
     task, model = (np.concatenate([getattr(b, name) for b in blocks]) for name in ("task", "model"))
     order = np.lexsort((model, task))
     values = table[ids].to_numpy()[order]
-    return replace(first, ids=tuple(ids), task=task[order], model=model[order], values=values)
+    labels = [block.labels for block in blocks if block.labels is not None]
+    return replace(
+        first,
+        ids=tuple(ids),
+        task=task[order],
+        model=model[order],
+        values=values,
+        labels=np.concatenate(labels)[order] if len(labels) == len(blocks) else None,
+    )
 
 
 def _in_order(ids: list[str], rule: Rule | None, cdf: np.ndarray | None) -> list[str]:

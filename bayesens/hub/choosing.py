@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, suggestion
-from bayesens.hub.columns import TYPE, dates, numbers, round_suggestion, target_ids, task_columns
+from bayesens.hub.columns import TYPE, dates, numbers, round_suggestion, task_columns
 from bayesens.hub.config import TasksConfig, label
+from bayesens.hub.task_facts import target_ids
 from bayesens.hub.tidying import distinct_tasks
 
 

@@ -6,6 +6,7 @@ that files of any format and any team's habits compare equal.
 
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from bayesens.hub.config import ISO_DATE, ROUND_ID, TasksConfig, label
 
 MODEL, TYPE, ID, VALUE = "model_id", "output_type", "output_type_id", "value"
 OUTPUT_COLUMNS = (TYPE, ID, VALUE)
-ROUND_COLUMNS = (ROUND_ID, "reference_date", "origin_date", "forecast_date")
+ROUND_COLUMNS = (ROUND_ID, "reference_date", "origin_date", "forecast_date", "nowcast_date")
 DATE_COLUMNS = ("target_end_date", "target_date")
 
 MISSING = ("NA", "NaN", "nan", "<NA>", "NaT")
@@ -32,7 +33,7 @@ def tidy_column(values: pd.Series, name: str, config: TasksConfig | None) -> pd.
     """Give one column its one spelling, in which the location 6 is the hub's 06."""
     known = config.labels(name) if config else set()
     column = relabel(values, lambda text: "" if text in MISSING and text not in known else text)
-    if name in (MODEL, TYPE):
+    if name in (MODEL, TYPE) or known.issuperset(filter(None, column.categories)):
         return column
     spelling = {code_key(text): text for text in sorted(known or column.categories, key=len)}
     spelling = {key: text for key, text in spelling.items() if known or "." not in text}
@@ -44,6 +45,7 @@ def tidy_column(values: pd.Series, name: str, config: TasksConfig | None) -> pd.
     return relabel(column, respell)
 
 
+@lru_cache(maxsize=2**12)
 def code_key(text: str) -> str:
     """Reduce a number to one spelling, without leading zeros."""
     code = _CODE.fullmatch(text)
@@ -80,9 +82,12 @@ def numbers(values: pd.Series) -> np.ndarray:
 
 def dates(values: pd.Series) -> pd.Series:
     """Give a tidy column as dates, with NaT for anything else."""
-    codes, distinct = pd.factorize(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, distinct = values.array.codes, values.array.categories
+    else:
+        codes, distinct = pd.factorize(values)
     parsed = pd.to_datetime(np.array(distinct, dtype=object), format="%Y-%m-%d", errors="coerce")
-    return pd.Series(parsed.take(codes), index=values.index)
+    return pd.Series(np.append(parsed.to_numpy(), np.datetime64("NaT"))[codes], index=values.index)
 
 
 def typed(tidy: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
@@ -103,48 +108,6 @@ def typed(tidy: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:
             values = pd.Series(numbers(texts), dtype="Int64" if kind == "integer" else float)
         columns[name] = values.take(codes).set_axis(tidy.index)
     return pd.DataFrame(columns)
-
-
-def round_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
-    """Give each tidy row's round, or ``""`` where no column tells."""
-    rounds = pd.Series("", index=tasks.index, dtype=object)
-    for name in config.round_columns if config else ROUND_COLUMNS:
-        if name in tasks:
-            rounds = rounds.where(rounds.to_numpy() != "", tasks[name].astype(object))
-    return rounds
-
-
-def round_dates(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
-    """Give each tidy row's date of forecast: its round's id, or else a customary column."""
-    found = dates(round_ids(tasks, config))
-    for name in ROUND_COLUMNS:
-        if name in tasks and found.hasnans:
-            found = found.fillna(dates(tasks[name]))
-    return found
-
-
-def target_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
-    """Give each tidy row's target, which a hub may spread over several columns or none."""
-    targets = tasks["target"].astype(object) if "target" in tasks else ""
-    found = pd.Series(targets, index=tasks.index, dtype=object)
-    for target, keys in config.target_keys.items() if config else ():
-        if all(name in tasks for name in keys) and (keys or "target" not in tasks):
-            matches = np.ones(len(tasks), dtype=bool)
-            for name, value in keys.items():
-                matches &= (tasks[name] == value).to_numpy()
-            found[matches] = target
-    return found
-
-
-def date_offsets(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
-    """Give the days by which each target date follows its round's date plus its horizon."""
-    column = next((name for name in DATE_COLUMNS if name in tasks), None)
-    if config is None or column is None or "horizon" not in tasks:
-        return pd.Series(np.nan, index=tasks.index)
-    units = {t["target_id"]: t.get("time_unit") for rule in config.rules for t in rule.targets}
-    step = target_ids(tasks, config).map(units).map({"day": 1, "week": 7}).astype(float)
-    lead = (dates(tasks[column]) - round_dates(tasks, config)).dt.days
-    return lead - step * numbers(tasks["horizon"])
 
 
 def round_suggestion(name: str, known: Iterable[str]) -> str:

@@ -77,9 +77,10 @@ class Rule:
         whole = limits.whole or is_count or about.get("target_type") == "discrete"
         return Support(lower, limits.upper, whole)
 
-    def permits(self, column: str, values: pd.Series) -> np.ndarray:
+    def permits(self, column: str, values: Iterable[str]) -> np.ndarray:
         """Mark the labels that a task column may hold. An unused column must stay empty."""
-        return values.isin(self.allowed.get(column) or ("",)).to_numpy()
+        allowed = set(self.allowed.get(column) or ("",))
+        return np.array([value in allowed for value in values], dtype=bool)
 
 
 class TasksConfig:
@@ -152,7 +153,7 @@ class TasksConfig:
 
     def labels(self, column: str) -> set[str]:
         """Give every value that some rule allows in a task column."""
-        return {value for rule in self.rules for value in rule.allowed.get(column, ())}
+        return set().union(*(rule.allowed.get(column, ()) for rule in self.rules))
 
     def of_round(self, round_id: str) -> list[Rule]:
         """Give the rules of one round."""

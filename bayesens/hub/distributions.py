@@ -1,8 +1,12 @@
 """What a block's forecasts say as distributions, and which of them stands for each task."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from bayesens.errors import warn
+from bayesens.forecasts.quantiles import quantiles_at
 from bayesens.forecasts.samples import sample_quantiles
 from bayesens.forecasts.scoring import bins_to_90
 from bayesens.hub.blocks import Block, Forecasts
@@ -12,6 +16,7 @@ from bayesens.hub.columns import TYPE
 DISTRIBUTIONS = ("quantile", "pmf", "cdf", "sample")
 
 _CENTRAL_90 = np.array([0.05, 0.95])
+_USUAL_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
 
 def task_types(forecasts: Forecasts) -> np.ndarray:
@@ -38,7 +43,8 @@ def describing(forecasts: Forecasts) -> Forecasts:
             if block.output_type == output_type:
                 keep = is_alike[block.task] & ~taken[block.task, block.model]
                 taken[block.task[keep], block.model[keep]] = True
-                chosen.append(block.keep(keep))
+                levels = _quantile_levels(block, chosen) if output_type == "sample" else ()
+                chosen.append(replace(block.keep(keep), levels=levels))
     return forecasts.with_blocks(chosen)
 
 
@@ -67,16 +73,47 @@ def uncertainty(block: Block) -> np.ndarray:
     """
     if block.output_type in ("pmf", "cdf"):
         return bins_to_90(bin_probabilities(block))
-    if block.output_type == "sample":
-        ends = sample_quantiles(block.values, _CENTRAL_90)
-    else:
-        ends = np.empty((len(block.values), 2))
-        for rows, levels, values in by_levels(block):
-            for side, level in enumerate(_CENTRAL_90):
-                shares = [np.interp(level, levels, unit) for unit in np.eye(len(levels))]
-                ends[rows, side] = values @ shares
-    low, high = block.support.snap(ends).T
+    low, high = block.support.snap(block_quantiles(block, _CENTRAL_90)).T
     return high - low + block.support.whole
+
+
+def block_quantiles(block: Block, levels: np.ndarray) -> np.ndarray:
+    """Give quantile or sample forecasts at any rising levels, within the target's bounds.
+
+    A level that a forecast lacks is read from its rebuilt distribution.
+    """
+    if block.output_type == "sample":
+        found = sample_quantiles(block.values, levels)
+    else:
+        found = quantiles_at(block.numeric_ids, block.values, block.support, levels)
+    return np.clip(found, block.support.lower, block.support.upper)
+
+
+def on_common_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Give quantile or sample forecasts so that those of one task have the same levels.
+
+    The parts are rows, levels and values. A task's levels are those that at least half of its
+    forecasts give, since an interval score depends on the levels that it averages over.
+    """
+    given = ~np.isnan(block.values)
+    if block.output_type == "sample" or given.all():
+        is_drawn = block.output_type == "sample"
+        levels = np.array(block.levels or _USUAL_LEVELS) if is_drawn else block.numeric_ids
+        return [(np.arange(len(given)), levels, block_quantiles(block, levels))]
+    share = pd.DataFrame(given).groupby(block.task).transform("mean").to_numpy()
+    wanted = share >= np.minimum(share.max(axis=1, keepdims=True), 0.5)
+    if (wanted & ~given).any():
+        warn(
+            f"the forecasts of {block.target or 'the target'!r} differ in quantile levels, so "
+            "interval scores use the levels that most give, rebuilt where a forecast lacks them"
+        )
+    parts = []
+    for rows in _alike(wanted):
+        levels = block.numeric_ids[wanted[rows[0]]]
+        parts.append(
+            (rows, levels, block_quantiles(replace(block, values=block.values[rows]), levels))
+        )
+    return parts
 
 
 def by_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -84,10 +121,22 @@ def by_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     given = ~np.isnan(block.values)
     if given.all():
         return [(np.arange(len(given)), block.numeric_ids, block.values)]
-    groups = np.unique(np.packbits(given, axis=1), axis=0, return_inverse=True)[1].ravel()
-    parts = []
-    for group in range(groups.max() + 1):
-        rows = np.flatnonzero(groups == group)
-        used = given[rows[0]]
-        parts.append((rows, block.numeric_ids[used], block.values[rows][:, used]))
-    return parts
+    return [
+        (rows, block.numeric_ids[given[rows[0]]], block.values[rows][:, given[rows[0]]])
+        for rows in _alike(given)
+    ]
+
+
+def _alike(marks: np.ndarray) -> list[np.ndarray]:
+    """Group the rows that have the same marks."""
+    groups = np.unique(np.packbits(marks, axis=1), axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+
+def _quantile_levels(draws: Block, blocks: list[Block]) -> tuple[float, ...]:
+    """Give the levels that most quantile forecasts of the draws' target have."""
+    for block in blocks:
+        if (block.output_type, block.target) == ("quantile", draws.target) and len(block.task):
+            share = (~np.isnan(block.values)).mean(axis=0)
+            return tuple(block.numeric_ids[share >= min(share.max(), 0.5)].tolist())
+    return ()

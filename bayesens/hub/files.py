@@ -89,8 +89,8 @@ def arrow_schema(config: TasksConfig, round_id: str) -> pa.Schema:
 
 
 def write_file(tidy: pd.DataFrame, schema: pa.Schema, path: StrPath) -> None:
-    """Write tidy rows as parquet if the name says so, and otherwise as CSV."""
-    if Path(path).suffix != ".parquet":
+    """Write tidy rows as parquet or Arrow if the name says so, and otherwise as CSV."""
+    if Path(path).suffix not in (".parquet", ".arrow"):
         # Whole numbers must have no decimal point, and others must lose no digit.
         values = [repr(value).removesuffix(".0") for value in tidy[VALUE].tolist()]
         text = tidy[schema.names].astype(object).assign(**{VALUE: values})
@@ -104,8 +104,13 @@ def write_file(tidy: pd.DataFrame, schema: pa.Schema, path: StrPath) -> None:
         else:
             cells = dates(column) if field.type == pa.date32() else numbers(column)
         columns.append(pa.array(cells, from_pandas=True).cast(field.type))
+    table = pa.table(columns, schema=schema)
     with atomic_path(path) as temporary:
-        parquet.write_table(pa.table(columns, schema=schema), temporary)
+        if Path(path).suffix == ".parquet":
+            parquet.write_table(table, temporary)
+        else:
+            with pa.ipc.new_file(str(temporary), schema) as writer:
+                writer.write_table(table)
 
 
 def _text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -12,9 +12,10 @@ from tqdm import tqdm
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.hub.columns import MODEL, OUTPUT_COLUMNS, round_ids
+from bayesens.hub.columns import MODEL, OUTPUT_COLUMNS
 from bayesens.hub.config import ROUND_ID, TasksConfig
 from bayesens.hub.files import as_text, parse_name, read_file
+from bayesens.hub.task_facts import round_ids
 from bayesens.hub.tidying import distinct_tasks, tidy_output
 
 _TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".gz", ".xlsx")

@@ -15,16 +15,13 @@ from bayesens.forecasts.support import named_support
 from bayesens.forecasts.validation_report import ValidationReport
 from bayesens.hub.blocks import Forecasts
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed
-from bayesens.hub.columns import (
-    numbers,
-    target_ids,
-    typed,
-)
+from bayesens.hub.columns import numbers, typed
 from bayesens.hub.config import TasksConfig, read_json
 from bayesens.hub.folder import OutputFolder
 from bayesens.hub.screening import count_clipped, screen, warn_of_clipping
 from bayesens.hub.submitting import validate_file, validate_rows, write_round
 from bayesens.hub.target_data import TruthFiles, read_target_data
+from bayesens.hub.task_facts import target_ids
 from bayesens.hub.tidying import Output
 from bayesens.surveillance.headings import Columns
 from bayesens.tables.reading import Dialect

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.hub import derived as rules
-from bayesens.hub.columns import numbers, relabel, round_dates
+from bayesens.hub.columns import numbers, relabel
 from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.schedule import day_of, season_weeks
 from bayesens.hub.target_data import DATE
-from bayesens.hub.task_dates import date_column, target_dates
+from bayesens.hub.task_facts import date_column, round_dates, target_dates
 from bayesens.hub.truth_rows import TruthRows
 from bayesens.hub.truth_sources import LATEST, Keys, Source, day_labels, day_numbers
 

@@ -8,11 +8,12 @@ import pandas as pd
 from bayesens.errors import BayesensError, listing, require_choice, warn
 from bayesens.forecasts.score_columns import require_distinct_columns
 from bayesens.hub.blocks import Block, Forecasts
-from bayesens.hub.columns import DATE_COLUMNS, TYPE, dates, numbers, round_dates
+from bayesens.hub.columns import DATE_COLUMNS, TYPE, dates, numbers
 from bayesens.hub.config import ISO_DATE, label
 from bayesens.hub.distributions import DISTRIBUTIONS, describe_tasks, describing
 from bayesens.hub.hub import Hub, checked, config_of
 from bayesens.hub.scoring import SUFFIXES, block_scores, is_scorable
+from bayesens.hub.task_facts import round_dates
 from bayesens.hub.tidying import tidy_output
 from bayesens.hub.truth import Truth
 
@@ -87,7 +88,7 @@ def score_hub(
         outcomes = truths.of(block)
         known = is_scorable(block, outcomes)
         if known.any():
-            found = block_scores(block.keep(known), outcomes[known], block)
+            found = block_scores(truths.prepare(block.keep(known)), outcomes[known], block)
             scores[: len(found), block.task[known], block.model[known]] = found
             observed[block.task[known]] = outcomes[known]
     _warn_of_impossible(numbered, described, numbers(pd.Series(observed)))

@@ -4,23 +4,30 @@ import numpy as np
 import pandas as pd
 
 from bayesens.forecasts.quantiles import QuantileForecasts
-from bayesens.forecasts.samples import sample_log_score, sample_quantiles
+from bayesens.forecasts.samples import sample_log_score
 from bayesens.forecasts.score_columns import UNCERTAINTY
 from bayesens.forecasts.scoring import covers, log_score, weighted_interval_score
 from bayesens.hub.blocks import Block
 from bayesens.hub.columns import numbers
-from bayesens.hub.distributions import bin_probabilities, by_levels, rising_cdf, uncertainty
+from bayesens.hub.distributions import (
+    bin_probabilities,
+    block_quantiles,
+    by_levels,
+    on_common_levels,
+    rising_cdf,
+    uncertainty,
+)
 
 INTERVAL_SCORES = ("_wis", "_log_wis", "_coverage_50", "_coverage_95")
 SUFFIXES = ("", UNCERTAINTY, *INTERVAL_SCORES)
-_LEVELS_FOR_DRAWS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+_INTERVAL_ENDS = np.array([0.025, 0.25, 0.75, 0.975])
 
 
 def is_scorable(block: Block, outcomes: np.ndarray) -> np.ndarray:
     """Mark the forecasts whose outcome is known, and of a kind that they can be scored by."""
     if block.output_type == "pmf":
         return outcomes != ""
-    values = numbers(pd.Series(outcomes))
+    values = _numbers(outcomes)
     if block.output_type != "cdf":
         return np.isfinite(values)
     if np.isnan(block.numeric_ids).any():
@@ -29,38 +36,66 @@ def is_scorable(block: Block, outcomes: np.ndarray) -> np.ndarray:
 
 
 def block_scores(block: Block, outcomes: np.ndarray, whole: Block) -> np.ndarray:
-    """Give the scores of each forecast, in the order of the suffixes."""
-    observed = numbers(pd.Series(outcomes))
-    spread = uncertainty(block)
-    if block.output_type == "pmf":
-        is_true = outcomes[:, None] == np.array(block.ids, dtype=object)
-        return np.array([log_score(bin_probabilities(block), is_true), spread])
-    if block.output_type == "cdf":
-        return np.array([_cdf_log_score(block, outcomes, whole.ids), spread])
-    values = np.clip(block.values, block.support.lower, block.support.upper)
+    """Give the scores of each forecast, in the order of the suffixes.
+
+    ``whole`` is the block before any forecast was left out, which has all of a cdf's ids.
+    """
+    scores = [block_log_scores(block, outcomes, whole), uncertainty(block)]
+    if block.output_type in ("pmf", "cdf"):
+        return np.array(scores)
+    observed = _numbers(outcomes)
+    intervals = np.full((len(INTERVAL_SCORES), len(observed)), np.nan)
+    for rows, levels, quantiles in on_common_levels(block):
+        logged = (on_log_scale(block, values) for values in (quantiles, observed[rows]))
+        intervals[0, rows] = weighted_interval_score(levels, quantiles, observed[rows])
+        intervals[1, rows] = weighted_interval_score(levels, *logged)
     if block.output_type == "sample":
-        logs = sample_log_score(values, observed, block.support)
-        quantiles = sample_quantiles(values, _LEVELS_FOR_DRAWS)
-        parts = [(np.arange(len(values)), _LEVELS_FOR_DRAWS, quantiles)]
+        own = [(np.arange(len(observed)), _INTERVAL_ENDS, block_quantiles(block, _INTERVAL_ENDS))]
     else:
-        logs = QuantileForecasts(block.numeric_ids, values, block.support).log_score(observed)
-        parts = by_levels(block)
-    intervals = np.empty((len(INTERVAL_SCORES), len(values)))
-    for rows, levels, quantiles in parts:
+        own = by_levels(block)
+    for rows, levels, quantiles in own:
         quantiles = np.clip(quantiles, block.support.lower, block.support.upper)
-        logged = (np.log1p(np.where(x >= 0, x, np.nan)) for x in (quantiles, observed[rows]))
-        intervals[:, rows] = [
-            weighted_interval_score(levels, quantiles, observed[rows]),
-            weighted_interval_score(levels, *logged),
-            covers(levels, quantiles, observed[rows], 0.5),
-            covers(levels, quantiles, observed[rows], 0.95),
-        ]
-    return np.vstack([logs, spread, intervals])
+        intervals[2:, rows] = [covers(levels, quantiles, observed[rows], p) for p in (0.5, 0.95)]
+    return np.vstack([*scores, intervals])
+
+
+def block_log_scores(block: Block, outcomes: np.ndarray, whole: Block | None = None) -> np.ndarray:
+    """Give each forecast's log score alone.
+
+    Outcomes are text, as ``Truths.labels`` gives, or floats, as ``Truths.outcomes`` gives for the
+    block's ids. All must be known.
+    """
+    is_text = outcomes.dtype.kind not in "fi"
+    if block.output_type == "pmf":
+        ids = np.array(block.ids, dtype=object) if is_text else np.arange(len(block.ids))
+        return log_score(bin_probabilities(block), outcomes[:, None] == ids)
+    if block.output_type == "cdf":
+        order = (whole or block).ids
+        if not is_text and np.isnan(block.numeric_ids).any():
+            names = np.array([*order, "inf"], dtype=object)
+            outcomes = names[np.minimum(outcomes, len(order)).astype(int)]
+        return _cdf_log_score(block, outcomes, order)
+    if block.output_type == "sample":
+        return sample_log_score(block.values, _numbers(outcomes), block.support)
+    forecasts = QuantileForecasts(block.numeric_ids, block.values, block.support)
+    return forecasts.log_score(_numbers(outcomes))
+
+
+def on_log_scale(block: Block, values: np.ndarray) -> np.ndarray:
+    """Give the log of values plus the target's offset, less a constant; NaN below zero."""
+    return np.log1p(np.where(values >= 0, values, np.nan) / block.log_offset)
+
+
+def _numbers(outcomes: np.ndarray) -> np.ndarray:
+    if outcomes.dtype.kind in "fi":
+        return outcomes.astype(float)
+    codes, distinct = pd.factorize(outcomes)
+    return np.append(numbers(pd.Series(distinct, dtype=object)), np.nan)[codes]
 
 
 def _cdf_log_score(block: Block, outcomes: np.ndarray, order: tuple[str, ...]) -> np.ndarray:
     """Score the step that holds the outcome, among the ids that all of a task's models give."""
-    edges, observed = block.numeric_ids, numbers(pd.Series(outcomes))
+    edges, observed = block.numeric_ids, _numbers(outcomes)
     if np.isnan(edges).any():
         ranks = pd.Index([*order, "inf"])
         edges, observed = ranks.get_indexer(block.ids), ranks.get_indexer(outcomes)

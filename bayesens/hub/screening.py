@@ -107,6 +107,10 @@ def sound_forecasts(
 ) -> tuple[Forecasts, dict[tuple[str, str], str]]:
     """Arrange the files that are sound in themselves, and give the fault of each other one."""
     everything = Forecasts(output.tasks, output.config, output.models, [])
+    for kind in set(output.rows[TYPE].cat.categories) & set(OUTPUT_TYPES):
+        marks = everything.submitted[kind] = np.zeros((len(output.tasks), len(output.models)), bool)
+        is_own = (output.rows[TYPE] == kind).to_numpy()
+        marks[output.task[is_own], output.model[is_own]] = True
     files = _Files(output, output.models, file_name)
     for cause, marks in row_faults(output):
         files.leave_out(Fault(cause, output.task[marks], output.model[marks]))

@@ -9,14 +9,16 @@ import pandas as pd
 from bayesens.errors import listing
 from bayesens.hub.blocks import Block, arrange, rule_ids
 from bayesens.hub.columns import (
-    DATE_COLUMNS,
     ID,
     TYPE,
     describe_task,
+    number_label,
 )
 from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.pooled_draws import spanned_columns
 from bayesens.hub.screening import block_faults, row_faults
-from bayesens.hub.tidying import Output
+from bayesens.hub.task_facts import date_column
+from bayesens.hub.tidying import Output, distinct_tasks
 
 
 def content_problems(output: Output, config: TasksConfig, round_id: str) -> list[str]:
@@ -35,13 +37,16 @@ def content_problems(output: Output, config: TasksConfig, round_id: str) -> list
             causes.setdefault(cause, []).append(task)
         problems += [_at(output, cause, np.array(tasks)) for cause, tasks in causes.items()]
         usable &= ~unfit
+    sampled: dict[Rule, list[np.ndarray]] = {}
     for block in arrange(output, usable):
         assert block.rule is not None
         problems += [_at(output, f.cause, f.task) for f in block_faults(block, strict=True)]
         checks = {why: bad.any(axis=1) for why, bad in _value_checks(block, block.rule)}
         problems += [_at(output, why, block.task[bad]) for why, bad in checks.items() if bad.any()]
         if block.output_type == "sample":
-            problems += _sample_problems(output, block, block.rule)
+            sampled.setdefault(block.rule, []).append(block.task)
+    for rule, parts in sampled.items():
+        problems += _sample_problems(output, rule, np.concatenate(parts))
     return problems
 
 
@@ -50,10 +55,12 @@ def omissions(output: Output, config: TasksConfig, round_id: str) -> list[str]:
 
     Every combination of a model task's required values is needed, and is needed again with each
     combination of optional values that the file uses.
+    From schema 4, each output type is judged on its own.
     """
     problems = []
-    rules = config.of_round(round_id)
+    rules, is_apart = config.of_round(round_id), (config.schema or 0) >= 4
     for rule in rules:
+        follows = {date_column(rule.allowed, config)} if rule.allowed.get("horizon") else set()
         has_type = np.zeros(len(output.tasks), dtype=bool)
         has_type[output.task[(output.rows[TYPE] == rule.output_type).to_numpy()]] = True
         fits = np.ones(len(output.tasks), dtype=bool)
@@ -61,10 +68,10 @@ def omissions(output: Output, config: TasksConfig, round_id: str) -> list[str]:
             fits &= rule.permits(name, output.tasks[name])
         siblings = [r.output_type for r in rules if r.model_task == rule.model_task]
         fits &= np.isin(np.arange(len(fits)), output.task[output.rows[TYPE].isin(siblings)])
-        names = [name for name in rule.allowed if name not in config.derived | {*DATE_COLUMNS}]
+        names = [name for name in rule.allowed if name not in rule.derived | follows]
         given = {*output.tasks.loc[fits & has_type, names].itertuples(index=False, name=None)}
         seeds = {*output.tasks.loc[fits, names].itertuples(index=False, name=None)}
-        seeds = seeds if rule.is_required else given
+        seeds = seeds if rule.is_required and not is_apart else given
         must = [(round_id,) if n in config.round_columns else rule.required[n] for n in names]
         is_free = [
             not values and bool(rule.allowed[n]) for n, values in zip(names, must, strict=True)
@@ -72,6 +79,11 @@ def omissions(output: Output, config: TasksConfig, round_id: str) -> list[str]:
         needed = set()
         if rule.is_required and not any(is_free):
             needed = set(itertools.product(*(values or ("",) for values in must)))
+        elif rule.is_required and is_apart and not given:
+            named = [(n, v[0]) for n, v in zip(names, must, strict=True) if v]
+            if any(name not in config.round_columns for name, _ in named):
+                task = describe_task(pd.Series(dict(named)))
+                problems.append(f"a required {rule.output_type} forecast is missing: {task}")
         for seed in seeds:
             choices = (vs if v in vs else (v,) for v, vs in zip(seed, must, strict=True))
             needed |= set(itertools.product(*choices))
@@ -106,10 +118,13 @@ def oddities(output: Output) -> list[str]:
 
 def date_problems(output: Output, config: TasksConfig) -> list[str]:
     """List the tasks whose target date does not follow from the round and the horizon."""
-    column = next((name for name in DATE_COLUMNS if name in output.tasks), None)
+    column = date_column(output.tasks, config)
     offset = output.offsets
     # Hubs differ in where horizon 0 falls, but within a target it cannot vary.
-    usual = offset.groupby(output.targets).transform(lambda days: days.mode().min())
+    # Rows at exactly the round's date plus the horizon are right, however few.
+    usual = offset.groupby(output.targets).transform(
+        lambda days: 0.0 if (days == 0).any() else days.mode().min()
+    )
     wrong = np.flatnonzero(offset.notna() & (offset != usual))
     return [_at(output, f"{column} does not agree with the horizon", wrong)] if wrong.size else []
 
@@ -143,30 +158,55 @@ def _value_checks(block: Block, rule: Rule) -> Iterator[tuple[str, np.ndarray]]:
         yield f"the {block.output_type} ids {names} are not the hub's", ~np.isnan(values) & unknown
 
 
-def _sample_problems(output: Output, block: Block, rule: Rule) -> list[str]:
-    problems = []
-    sampling, counts = rule.sampling, (~np.isnan(block.values)).sum(axis=1)
+def _sample_problems(output: Output, rule: Rule, tasks: np.ndarray) -> list[str]:
+    """Check the draws of one model task, which may have several targets."""
+    chosen = np.isin(output.task, tasks) & (output.rows[TYPE] == "sample").to_numpy()
+    rows, task = output.rows[chosen], output.task[chosen]
+    sampling, counts = rule.sampling, np.bincount(task, minlength=len(output.tasks))[tasks]
     fewest = sampling.get("min_samples_per_task", 1)
     most = sampling.get("max_samples_per_task", np.inf)
+    problems = _sample_id_problems(output, rule, rows[ID], task)
     if (wrong := (counts < fewest) | (counts > most)).any():
         cause = f"there are {counts[wrong][0]} samples, not {fewest} to {most}"
-        problems.append(_at(output, cause, block.task[wrong]))
-    chosen = np.isin(output.task, block.task) & (output.rows[TYPE] == "sample").to_numpy()
-    rows = output.rows[chosen].assign(_task=output.task[chosen])
-    ids = list(rows[ID].unique())
+        problems.append(_at(output, cause, tasks[wrong]))
+    elif sampling and (wrong := counts != (usual := np.bincount(counts).argmax())).any():
+        cause = f"there are {counts[wrong][0]} samples, and other tasks have {usual}"
+        problems.append(_at(output, cause, tasks[wrong]))
+    if (unit := sampling.get("compound_taskid_set")) is None:
+        return problems
+    units = distinct_tasks(output.tasks[[name for name in unit if name in output.tasks]])[0]
+    sizes = np.bincount(units[tasks])
+    spanned = (
+        pd.Series(task).groupby([units[task], rows[ID].cat.codes.to_numpy()]).transform("size")
+    )
+    if (broken := spanned.to_numpy() < sizes[units[task]]).any():
+        cause = "a sample does not cover every task" + f" with its {', '.join(unit)}" * bool(unit)
+        problems.append(_at(output, cause, pd.unique(task[broken])))
+    names = spanned_columns(output.tasks, rule, output.config)
+    parts = distinct_tasks(output.tasks[names])[0][tasks]
+    if (lopsided := np.bincount(parts)[parts] < len(np.unique(units[tasks]))).any():
+        cause = f"samples must all span the same {' and '.join(names)}, and only some include"
+        problems.append(_at(output, cause, tasks[lopsided]))
+    return problems
+
+
+def _sample_id_problems(output: Output, rule: Rule, ids: pd.Series, task: np.ndarray) -> list[str]:
+    problems, names = [], list(ids.unique())
     # Hubs accept any label once another output type has made the column text.
     is_numeric = output.config and output.config.id_kind != "text"
-    if is_numeric and (text := [name for name in ids if not name.isdecimal()]):
+    if is_numeric and (text := [name for name in names if not name.isdecimal()]):
         problems.append(f"sample ids must be integers, unlike {listing(text, most=3)}")
-    if long := [name for name in ids if len(name) > sampling.get("max_length", np.inf)]:
-        limit = sampling["max_length"]
+    limit = rule.sampling.get("max_length", np.inf)
+    if long := [name for name in names if len(name) > limit]:
         problems.append(f"sample ids have at most {limit} characters, unlike {listing(long, 3)}")
-    if unit := sampling.get("compound_taskid_set"):
-        tasks_in_unit = rows.groupby(unit, observed=True)["_task"].transform("nunique")
-        tasks_of_draw = rows.groupby([*unit, ID], observed=True)["_task"].transform("size")
-        if (broken := tasks_of_draw < tasks_in_unit).any():
-            cause = f"a sample does not cover every task with its {', '.join(unit)}"
-            problems.append(_at(output, cause, rows.loc[broken, "_task"].unique()))
+    if listed := rule_ids(rule):
+        if unknown := [name for name in names if number_label(name) not in listed]:
+            problems.append(f"the sample ids {listing(unknown, most=3)} are not the hub's")
+        required = rule_ids(rule, required=True)
+        is_required = ids.isin([name for name in names if number_label(name) in required])
+        tasks = np.unique(task)
+        if (short := np.bincount(task, is_required)[tasks] < len(required)).any():
+            problems.append(_at(output, "a required sample id is missing", tasks[short]))
     return problems
 
 

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -11,15 +12,7 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.validation_report import ValidationReport
 from bayesens.hub import submission_rules
 from bayesens.hub.blocks import rule_ids
-from bayesens.hub.columns import (
-    ID,
-    MODEL,
-    OUTPUT_COLUMNS,
-    TYPE,
-    relabel,
-    round_ids,
-    round_suggestion,
-)
+from bayesens.hub.columns import ID, MODEL, OUTPUT_COLUMNS, TYPE, numbers, relabel, round_suggestion
 from bayesens.hub.config import ROUND_ID, TasksConfig
 from bayesens.hub.files import (
     MODEL_ID,
@@ -29,7 +22,10 @@ from bayesens.hub.files import (
     read_file,
     write_file,
 )
+from bayesens.hub.task_facts import round_ids
 from bayesens.hub.tidying import Output, tidy_output
+
+_FORMATS = ("csv", "parquet", "arrow")
 
 
 def validate_rows(rows: pd.DataFrame, config: TasksConfig) -> ValidationReport:
@@ -64,14 +60,14 @@ def write_round(
         )
     output, round_id = _one_round(forecasts, config)
     file = Path(path).expanduser()
-    suffix = "csv" if "csv" in formats else "parquet"
+    suffix = next((name for name in _FORMATS if name in formats), _FORMATS[0])
     if file.is_dir() or not file.suffix or str(path).endswith(("/", os.sep)):
         file = file / f"{round_id}-{model_id}.{suffix}"
     problems = _name_problems(file, round_id, formats)
     problems += submission_rules.content_problems(output, config, round_id)
     problems += submission_rules.date_problems(output, config)
-    if file.suffix not in (".csv", ".parquet"):
-        problems.insert(0, "its name must end in .csv or .parquet")
+    if file.suffix[1:] not in _FORMATS:
+        problems.insert(0, "its name must end in .csv or .parquet, or .arrow")
     if not (report := ValidationReport(str(file), tuple(problems))):
         raise BayesensError(f"{file}: not written: {report.first_problem()}")
     # A team may add the other targets itself, so a file that lacks them is still of use.
@@ -142,7 +138,21 @@ def _spelling_problems(frame: pd.DataFrame, output: Output) -> list[str]:
             given, meant = relabel(frame[name]).astype(object), output.rows[name].to_numpy(object)
             if (wrong := (given != meant) & (meant != "")).any():
                 problems.append(f"{name} {given[wrong][0]!r} must be written {meant[wrong][0]!r}")
+    given, meant = relabel(frame[ID]), output.rows[ID]
+    is_rounded = np.abs(numbers(pd.Series(given)) - numbers(meant)) > 1e-12
+    if is_rounded.any() and frame[ID].dtype != np.float32:
+        row = is_rounded.argmax()
+        problems.append(f"{ID} {given[row]!r} must be written {meant.iloc[row]!r}")
     return problems
+
+
+def _as_r_reads(found: pa.DataType) -> pa.DataType:
+    """Give the type that a hub's checks see, for which the width of a number makes no odds."""
+    if pa.types.is_integer(found):
+        return pa.int32()
+    if pa.types.is_floating(found):
+        return pa.float64()
+    return pa.string() if pa.types.is_large_string(found) else found
 
 
 def _type_problems(table: pa.Table, schema: pa.Schema) -> list[str]:
@@ -150,9 +160,8 @@ def _type_problems(table: pa.Table, schema: pa.Schema) -> list[str]:
     for field in schema:
         column = table[field.name]
         found = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-        found = pa.string() if pa.types.is_large_string(found) else found
-        if found != field.type and not pa.types.is_null(found):
+        if _as_r_reads(found) != field.type and not pa.types.is_null(found):
             problems.append(f"the column {field.name} has the type {found}, not {field.type}")
-        elif found == pa.string() and "NA" in column.unique().to_pylist():
+        elif field.type == pa.string() and "NA" in column.unique().to_pylist():
             problems.append(f"the column {field.name} has the text NA where parquet needs a null")
     return problems

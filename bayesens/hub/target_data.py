@@ -15,7 +15,7 @@ from bayesens.hub.columns import DATE_COLUMNS, ID, TYPE, numbers
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.schedule import ORIGINS, day_of
 from bayesens.hub.target_columns import nhsn_columns, target_of
-from bayesens.hub.task_dates import date_column
+from bayesens.hub.task_facts import date_column
 from bayesens.surveillance import headings, timing
 from bayesens.surveillance.headings import Columns
 from bayesens.surveillance.observations import place_names

@@ -10,29 +10,29 @@ from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.hub.columns import (
     ID,
-    MISSING,
     MODEL,
     OUTPUT_COLUMNS,
     TYPE,
     VALUE,
-    date_offsets,
-    number_label,
     numbers,
-    relabel,
-    round_dates,
-    round_ids,
-    target_ids,
     task_columns,
     tidy_column,
     typed,
 )
 from bayesens.hub.config import TasksConfig
+from bayesens.hub.output_ids import tidy_ids
+from bayesens.hub.task_facts import date_offsets, round_dates, round_ids, target_dates, target_ids
 
 
 class Tasks:
     """Distinct tasks, in tidy columns, and what the hub's configuration makes of them."""
 
     def __init__(self, tasks: pd.DataFrame, config: TasksConfig | None) -> None:
+        untidy = [
+            n for n, kind in tasks.dtypes.items() if not isinstance(kind, pd.CategoricalDtype)
+        ]
+        if untidy:
+            tasks = tasks.assign(**{n: tidy_column(tasks[n], n, config) for n in untidy})
         self.tasks, self.config = tasks, config
         self._rules: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -50,6 +50,15 @@ class Tasks:
     def made(self) -> pd.Series:
         """Each task's date of forecast."""
         return round_dates(self.tasks, self.config)
+
+    @cached_property
+    def about(self) -> pd.Series:
+        """The day that each task is about, or NaT."""
+        found = pd.Series(pd.NaT, index=self.tasks.index, dtype="datetime64[ns]")
+        for target in pd.unique(self.targets):
+            is_own = self.targets == target
+            found[is_own] = target_dates(self.tasks[is_own], self.config, target)
+        return found
 
     @cached_property
     def offsets(self) -> pd.Series:
@@ -85,14 +94,17 @@ class Tasks:
             return found, exact
         rounds, round_names = pd.factorize(self.rounds)
         targets, target_names = pd.factorize(self.targets)
-        empty = pd.Series("", index=self.tasks.index)
-        columns = {name: pd.factorize(self.tasks.get(name, empty)) for name in self.config.kinds}
+        columns = {name: (0, [""]) for name in self.config.kinds} | {
+            name: (column.array.codes, column.array.categories.tolist())
+            for name, column in self.tasks.items()
+            if name in self.config.kinds
+        }
         for number, rule in enumerate(self.config.rules):
             if rule.output_type != output_type:
                 continue
             fits = np.array([name in rule.round_ids for name in round_names], dtype=bool)[rounds]
             for name, (codes, labels) in columns.items() if fits.any() else ():
-                fits &= rule.permits(name, pd.Series(labels, dtype=object))[codes]
+                fits &= rule.permits(name, labels)[codes]
             alike = np.array([bool(rule.about(name)) for name in target_names], dtype=bool)[targets]
             found[~exact & (fits | alike)] = number
             exact |= fits
@@ -141,18 +153,9 @@ def tidy_output(output: pd.DataFrame, config: TasksConfig | None) -> pd.DataFram
         raise BayesensError("the model output has no rows")
     tasks = [name for name in task_columns(output) if config is None or _is_task(name, config)]
     tidy = {name: tidy_column(output[name], name, config) for name in (MODEL, *tasks, TYPE)}
-    tidy[ID] = _tidy_ids(output[ID], tidy[TYPE])
+    tidy[ID] = tidy_ids(output[ID], tidy[TYPE], tidy[MODEL], config)
     return pd.DataFrame({**tidy, VALUE: numbers(output[VALUE])})
 
 
 def _is_task(name: str, config: TasksConfig) -> bool:
     return name in config.kinds or name in config.round_columns
-
-
-def _tidy_ids(ids: pd.Series, types: pd.Categorical) -> pd.Categorical:
-    # The labels of draws are names, in which 0101 and 101 differ.
-    names = relabel(ids, lambda text: "" if text in MISSING else text)
-    respelt = relabel(names, number_label)
-    both = names.categories.union(respelt.categories)
-    codes = [each.set_categories(both).codes for each in (names, respelt)]
-    return pd.Categorical.from_codes(np.where(types == "sample", *codes), both)

@@ -1,6 +1,8 @@
 """A hub's target data, and what it said of any task on any day."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +55,7 @@ class Truths:
         step: float | Mapping[Any, float] | None = None,
     ) -> None:
         self._config, self._steps = config, step if isinstance(step, Mapping) else {None: step}
+        self._scales: dict[tuple[str, int], tuple[float, float]] = {}
         self._rows = TruthRows(table, config, config.kinds if config else columns)
         for target, size in self._steps.items():
             if size is not None:
@@ -110,15 +113,22 @@ class Truths:
         for name in (target, base, None):
             if (stated := self._steps.get(name)) is not None:
                 return float(stated)
-        if (
-            self._config
-            and self._config.targets.get(target, {}).get("target_type") == "compositional"
-        ):
-            return 0.0
-        sources, today = self._usable(base, day), _day_number(day)
-        values = [s.releases.published(today) for s in sources if s.is_dated]
-        values += [s.before(today) for s in sources if not s.is_dated]
-        return reporting_step(np.concatenate([[], *values]))
+        return self._scale(base, day)[0]
+
+    def prepare(self, block: Block, day: Any = None) -> Block:
+        """Give a block its target's step, and its offset for the log scale, as known on a day.
+
+        The offset is 1 for counts. For another target that cannot be negative it is the step, or
+        the power of ten below a hundredth of the typical value if that is more, and at most 1.
+        """
+        if block.output_type not in ("quantile", "sample"):
+            return block
+        base = self.derived[block.target].base if block.target in self.derived else block.target
+        step, typical = self.step(block.target, day), self._scale(base, day)[1]
+        offset = 1.0
+        if not block.support.whole and block.support.lower >= 0 and typical > 0:
+            offset = min(max(step, 10.0 ** (math.floor(math.log10(typical)) - 2)), 1.0)
+        return replace(block, support=replace(block.support, step=step), log_offset=offset)
 
     def series(
         self, target: str, day: Any = None, where: Mapping[str, str] | None = None
@@ -185,6 +195,22 @@ class Truths:
         found.of_tasks(tasks, target, kind, ids, self.derived.get(target))
         return found
 
+    def _scale(self, target: str, day: Any) -> tuple[float, float]:
+        """Give the step of the values that had been published, and their median above zero."""
+        about = self._config.targets.get(target, {}) if self._config else {}
+        if about.get("target_type") == "compositional":
+            return 0.0, 0.1
+        today = _day_number(day)
+        if (target, today) not in self._scales:
+            sources = self._usable(target, day)
+            parts = [
+                s.releases.published(today) if s.is_dated else s.before(today) for s in sources
+            ]
+            values = np.concatenate([[], *parts])
+            typical = float(np.median(values[values > 0])) if (values > 0).any() else 0.0
+            self._scales[target, today] = reporting_step(values), typical
+        return self._scales[target, today]
+
     def _usable(self, target: str, day: Any) -> list[Source]:
         sources = [source for source in self._rows.sources(target) if source.names is None]
         if day is not None and any(s.is_dated and not s.is_oracle for s in sources):
@@ -237,6 +263,10 @@ class Truth:
     def __init__(self, table: pd.DataFrame, output: Tasks, as_of: pd.Timestamp | None) -> None:
         self._truths = Truths(table, output.config, output.tasks.columns)
         self._output, self._as_of = output, as_of
+
+    def prepare(self, block: Block) -> Block:
+        """Give a block its target's step and offset."""
+        return self._truths.prepare(block, self._as_of)
 
     def of(self, block: Block) -> np.ndarray:
         """Give each forecast's truth as text: a number, a category, or ``""`` if unknown."""

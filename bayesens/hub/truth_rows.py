@@ -11,7 +11,7 @@ from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.hub.columns import ID, MISSING, TYPE, code_key, number_label, relabel
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.target_data import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
-from bayesens.hub.task_dates import date_column
+from bayesens.hub.task_facts import date_column
 from bayesens.hub.truth_sources import OUTCOME, PUBLIC, Source, day_numbers, sources_of
 from bayesens.surveillance.releases import public_from
 from bayesens.tables.labels import one_spelling

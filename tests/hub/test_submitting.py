@@ -108,7 +108,8 @@ def test_parquet_needs_its_types_and_true_nulls(hub, tmp_path):
     rows["output_type_id"] = rows["output_type_id"].fillna("NA").map(str)
     rows.to_parquet(tmp_path / f"{NAME}.parquet")
     problems = " ".join(hub.validate(tmp_path / f"{NAME}.parquet").problems)
-    assert "horizon has the type int64, not int32" in problems
+    assert "reference_date has the type" in problems
+    assert "horizon" not in problems
     assert "output_type_id has the text NA" in problems
 
 
