@@ -168,7 +168,7 @@ def pool_quantiles(
     return np.maximum.accumulate(support.snap(pooled), axis=1)
 
 
-def quantiles_at(
+def rebuilt_quantiles(
     levels: np.ndarray, quantiles: np.ndarray, support: Support, at: np.ndarray
 ) -> np.ndarray:
     """Give forecasts' quantiles at some levels: their own, or else those of the rebuilt cdf."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import warn
-from bayesens.forecasts.quantiles import quantiles_at
+from bayesens.forecasts.quantiles import rebuilt_quantiles
 from bayesens.forecasts.samples import sample_quantiles
 from bayesens.forecasts.scoring import bins_to_90
 from bayesens.hub.blocks import Block, Forecasts
@@ -16,7 +16,7 @@ from bayesens.hub.columns import TYPE
 DISTRIBUTIONS = ("quantile", "pmf", "cdf", "sample")
 
 _CENTRAL_90 = np.array([0.05, 0.95])
-_USUAL_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+USUAL_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 
 
 def task_types(forecasts: Forecasts) -> np.ndarray:
@@ -73,19 +73,20 @@ def uncertainty(block: Block) -> np.ndarray:
     """
     if block.output_type in ("pmf", "cdf"):
         return bins_to_90(bin_probabilities(block))
-    low, high = block.support.snap(block_quantiles(block, _CENTRAL_90)).T
+    low, high = block.support.snap(quantiles_at(block, _CENTRAL_90)).T
     return high - low + block.support.whole
 
 
-def block_quantiles(block: Block, levels: np.ndarray) -> np.ndarray:
+def quantiles_at(block: Block, levels: np.ndarray) -> np.ndarray:
     """Give quantile or sample forecasts at any rising levels, within the target's bounds.
 
     A level that a forecast lacks is read from its rebuilt distribution.
     """
+    levels = np.asarray(levels, dtype=float)
     if block.output_type == "sample":
         found = sample_quantiles(block.values, levels)
     else:
-        found = quantiles_at(block.numeric_ids, block.values, block.support, levels)
+        found = rebuilt_quantiles(block.numeric_ids, block.values, block.support, levels)
     return np.clip(found, block.support.lower, block.support.upper)
 
 
@@ -98,8 +99,8 @@ def on_common_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndar
     given = ~np.isnan(block.values)
     if block.output_type == "sample" or given.all():
         is_drawn = block.output_type == "sample"
-        levels = np.array(block.levels or _USUAL_LEVELS) if is_drawn else block.numeric_ids
-        return [(np.arange(len(given)), levels, block_quantiles(block, levels))]
+        levels = np.array(block.levels or USUAL_LEVELS) if is_drawn else block.numeric_ids
+        return [(np.arange(len(given)), levels, quantiles_at(block, levels))]
     share = pd.DataFrame(given).groupby(block.task).transform("mean").to_numpy()
     wanted = share >= np.minimum(share.max(axis=1, keepdims=True), 0.5)
     if (wanted & ~given).any():
@@ -111,7 +112,7 @@ def on_common_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndar
     for rows in _alike(wanted):
         levels = block.numeric_ids[wanted[rows[0]]]
         parts.append(
-            (rows, levels, block_quantiles(replace(block, values=block.values[rows]), levels))
+            (rows, levels, quantiles_at(replace(block, values=block.values[rows]), levels))
         )
     return parts
 

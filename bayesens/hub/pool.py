@@ -10,7 +10,7 @@ from bayesens.forecasts.pooling import median_values, pool_values
 from bayesens.forecasts.quantiles import pool_quantiles
 from bayesens.hub.blocks import Forecasts, Mixtures, rule_ids
 from bayesens.hub.columns import ID, MODEL, TYPE, VALUE
-from bayesens.hub.distributions import DISTRIBUTIONS, bin_probabilities, block_quantiles, rising_cdf
+from bayesens.hub.distributions import DISTRIBUTIONS, bin_probabilities, quantiles_at, rising_cdf
 from bayesens.hub.pooled_draws import pooled_draws
 
 POOLS = ("linear", "median", "mean")
@@ -49,7 +49,7 @@ class Pool:
             elif kind == "median" and pool == "linear":
                 ids, values = np.array([""]), _medians(each, medians[each.tasks])[:, None]
             else:
-                ids, values = _pooled(each, pool)
+                ids, values = pooled_values(each, pool)
             if "median" in kinds and pool == "linear" and kind in ("quantile", "sample"):
                 known = medians[each.tasks]
                 medians[each.tasks] = np.where(np.isnan(known), _mixture_medians(each), known)
@@ -83,7 +83,7 @@ class Pool:
         return tasks.reset_index(drop=True).join(rows.reset_index(drop=True))
 
 
-def _pooled(each: Mixtures, pool: str) -> tuple[np.ndarray, np.ndarray]:
+def pooled_values(each: Mixtures, pool: str = "linear") -> tuple[np.ndarray, np.ndarray]:
     """Give the ids and values of a pool of anything but draws; NaN is no row."""
     block, values, shares = each.block, each.values, each.shares
     ids, given = list(block.ids), ~np.isnan(values)
@@ -93,7 +93,7 @@ def _pooled(each: Mixtures, pool: str) -> tuple[np.ndarray, np.ndarray]:
         if pool == "linear":
             pooled = pool_quantiles(block.numeric_ids, values, shares, block.support)
         else:
-            whole = _spread(each, block_quantiles(block, block.numeric_ids))
+            whole = _spread(each, quantiles_at(block, block.numeric_ids))
             pooled = np.sort(block.support.snap(average(whole, shares)), axis=1)
         return np.array(ids), np.where(given.any(axis=1), pooled, np.nan)
     if block.output_type == "cdf":
@@ -129,7 +129,7 @@ def _spread(each: Mixtures, rows: np.ndarray) -> np.ndarray:
 def _mixture_medians(each: Mixtures) -> np.ndarray:
     levels, values = each.block.numeric_ids, each.values
     if each.block.output_type == "sample":
-        levels, values = _DRAW_LEVELS, _spread(each, block_quantiles(each.block, _DRAW_LEVELS))
+        levels, values = _DRAW_LEVELS, _spread(each, quantiles_at(each.block, _DRAW_LEVELS))
     return pool_quantiles(levels, values, each.shares, each.block.support, at=_MEDIAN)[:, 0]
 
 

@@ -11,9 +11,9 @@ from bayesens.hub.blocks import Block
 from bayesens.hub.columns import numbers
 from bayesens.hub.distributions import (
     bin_probabilities,
-    block_quantiles,
     by_levels,
     on_common_levels,
+    quantiles_at,
     rising_cdf,
     uncertainty,
 )
@@ -50,7 +50,7 @@ def block_scores(block: Block, outcomes: np.ndarray, whole: Block) -> np.ndarray
         intervals[0, rows] = weighted_interval_score(levels, quantiles, observed[rows])
         intervals[1, rows] = weighted_interval_score(levels, *logged)
     if block.output_type == "sample":
-        own = [(np.arange(len(observed)), _INTERVAL_ENDS, block_quantiles(block, _INTERVAL_ENDS))]
+        own = [(np.arange(len(observed)), _INTERVAL_ENDS, quantiles_at(block, _INTERVAL_ENDS))]
     else:
         own = by_levels(block)
     for rows, levels, quantiles in own:
