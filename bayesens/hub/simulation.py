@@ -1,20 +1,19 @@
 """A small simulated hub, for trying the hub commands without a real one."""
 
-import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesens.atomic import StrPath, atomic_path
+from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError
 from bayesens.hub.hub import Hub
+from bayesens.hub.simulated_config import LEVELS, about, model_task, quantile_type, write_config
+from bayesens.hub.simulated_seasons import write_full_hub
 from bayesens.tables.writing import write_table
 
 _TARGET = "wk inc flu hosp"
-_LEVELS = [0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99]
 _HORIZONS = [0, 1, 2, 3]
 _PEAK_HEIGHTS = {"US": 20_000, "06": 2_000, "50": 15}
 _FIRST_ROUNDS = ("2023-11-18", "2024-11-16")
@@ -28,7 +27,7 @@ _MODELS = {
 }
 
 
-def simulate_hub(path: StrPath, *, seed: int = 0) -> Hub:
+def simulate_hub(path: StrPath, *, seed: int = 0, full: bool = False) -> Hub:
     """Write a small hub of simulated influenza admissions, laid out as FluSight's is.
 
     It has 20 rounds in each of 2023/24 and 2024/25, the locations ``US``, ``06`` and ``50``, and
@@ -42,15 +41,31 @@ def simulate_hub(path: StrPath, *, seed: int = 0) -> Hub:
         A folder that is new or empty.
     seed : int
         For the simulation.
+    full : bool
+        Write instead a hub with all that FluSight's has: its five targets, two and a half years of
+        weekly releases with revisions, populations, model metadata, and the hub's own
+        ``SimHub-ensemble`` and ``SimHub-baseline``. It has five locations and 24 rounds, from
+        2024-11-23 to 2025-05-03. ``sim-steady`` is good throughout, ``sim-fading`` goes wrong in
+        February, and ``sim-newcomer`` joins in January.
 
     Returns
     -------
     Hub
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> hub = be.simulate_hub("hub")
+    >>> hub.models
+    ('sim-early', 'sim-late', 'sim-patchy', 'sim-wide')
     """
     folder = Path(path).expanduser()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise BayesensError(f"{path}: is not an empty folder, so no hub was written there")
     rng = np.random.default_rng(seed)
+    if full:
+        write_full_hub(folder, rng)
+        return Hub(folder)
     seasons = [_season(first, rng) for first in _FIRST_ROUNDS]
     tasks = pd.concat(map(_tasks, seasons), ignore_index=True)
     for model, traits in _MODELS.items():
@@ -62,10 +77,10 @@ def simulate_hub(path: StrPath, *, seed: int = 0) -> Hub:
         for round_id, part in rows.groupby("reference_date"):
             write_table(part, folder / "model-output" / model / f"{round_id}-{model}.csv")
     write_table(_versions(pd.concat(seasons)), folder / "target-data" / "time-series.csv")
-    admin = {"name": "Simulated hub", "file_format": ["csv", "parquet"]}
-    for name, document in {"admin.json": admin, "tasks.json": _config(tasks)}.items():
-        with atomic_path(folder / "hub-config" / name) as temporary:
-            temporary.write_text(json.dumps(document, indent=2), encoding="utf-8")
+    columns = ("reference_date", "target", "horizon", "target_end_date", "location")
+    ids = {name: sorted(tasks[name].unique().tolist()) for name in columns}
+    admissions = about(_TARGET, "simulated weekly influenza admissions", "count")
+    write_config(folder, [model_task(ids, quantile_type(is_required=True), admissions)])
     return Hub(folder)
 
 
@@ -96,11 +111,11 @@ def _forecasts(
     growth, mean = np.sqrt(1 + tasks["horizon"].to_numpy()), tasks["mean"].to_numpy()
     centre = np.log(mean) + rng.normal(0, np.where(tasks["is_past_peak"], after, before) * growth)
     spread = np.sqrt((claimed * growth) ** 2 + 1 / (mean + 1))
-    quantiles = np.exp(centre[:, None] + spread[:, None] * ndtri(_LEVELS))
+    quantiles = np.exp(centre[:, None] + spread[:, None] * ndtri(LEVELS))
     columns = ["reference_date", "target", "horizon", "target_end_date", "location"]
-    return tasks.loc[tasks.index.repeat(len(_LEVELS)), columns].assign(
+    return tasks.loc[tasks.index.repeat(len(LEVELS)), columns].assign(
         output_type="quantile",
-        output_type_id=np.tile(_LEVELS, len(tasks)),
+        output_type_id=np.tile(LEVELS, len(tasks)),
         value=quantiles.round().astype(int).ravel(),
     )
 
@@ -117,42 +132,3 @@ def _versions(series: pd.DataFrame) -> pd.DataFrame:
         for delay, reported in ((4, 0.9), (11, 1.0))
     ]
     return pd.concat(versions).sort_values("as_of", kind="stable")
-
-
-def _config(tasks: pd.DataFrame) -> dict[str, Any]:
-    columns = ("reference_date", "target", "horizon", "target_end_date", "location")
-    about = {
-        "target_id": _TARGET,
-        "target_name": "simulated weekly influenza admissions",
-        "target_units": "count",
-        "target_keys": {"target": _TARGET},
-        "target_type": "continuous",
-        "is_step_ahead": True,
-        "time_unit": "week",
-    }
-    quantile = {
-        "output_type_id": {"required": _LEVELS},
-        "is_required": True,
-        "value": {"type": "double", "minimum": 0},
-    }
-    model_task = {
-        "task_ids": {
-            name: {"required": None, "optional": sorted(tasks[name].unique().tolist())}
-            for name in columns
-        },
-        "output_type": {"quantile": quantile},
-        "target_metadata": [about],
-    }
-    only_round = {
-        "round_id_from_variable": True,
-        "round_id": "reference_date",
-        "model_tasks": [model_task],
-        "submissions_due": {"relative_to": "reference_date", "start": -6, "end": -3},
-    }
-    return {
-        "schema_version": (
-            "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/tasks-schema.json"
-        ),
-        "rounds": [only_round],
-        "derived_task_ids": ["target_end_date"],
-    }
