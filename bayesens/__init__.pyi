@@ -1,11 +1,14 @@
 from ._version import __version__ as __version__
 from .components.base import Component as Component
 from .components.base import ComponentFit as ComponentFit
+from .components.base import PooledComponent as PooledComponent
+from .components.base import PooledComponentFit as PooledComponentFit
 from .components.climatology.model import Climatology as Climatology
 from .components.climatology.seasons import no_onset_chance as no_onset_chance
 from .components.copula.model import GaussianCopula as GaussianCopula
 from .components.forecast import ComponentForecast as ComponentForecast
 from .components.kcde.model import KCDE as KCDE
+from .components.pooled.model import PooledRegression as PooledRegression
 from .components.sarima.model import SARIMA as SARIMA
 from .errors import BayesensError as BayesensError
 from .errors import BayesensWarning as BayesensWarning
@@ -34,6 +37,8 @@ from .pipeline.ensemble import Ensemble as Ensemble
 from .pipeline.forecasting import WeeklyForecast as WeeklyForecast
 from .pipeline.forecasting import forecast as forecast
 from .pipeline.hindcasting import hindcast as hindcast
+from .pipeline.hub_ensemble.result import HubEnsemble as HubEnsemble
+from .pipeline.hub_ensemble.rounds import ensemble_hub as ensemble_hub
 from .pipeline.simulation import simulate_influenza as simulate_influenza
 from .pipeline.spec import Spec as Spec
 from .pipeline.spec_files import read_spec as read_spec
@@ -50,6 +55,7 @@ from .stacking.cross_validation import cross_validate as cross_validate
 from .stacking.fit import StackFit as StackFit
 from .stacking.loo import scores_from_loo as scores_from_loo
 from .stacking.posterior.fit import PosteriorFit as PosteriorFit
+from .stacking.simulate import simulate_records as simulate_records
 from .stacking.simulate import simulate_scores as simulate_scores
 from .stacking.simulate import simulate_seasons as simulate_seasons
 from .stacking.spline.fit import SplineFit as SplineFit

@@ -16,6 +16,7 @@ FOUNDATIONS = {
     "loading",
     "overwriting",
     "memory",
+    "saved_tables",
 }
 LAYERS = [
     *("inference", "forecasts", "tables", "surveillance", "flusight", "hub"),

@@ -1,16 +1,22 @@
-"""The commands for hubverse hubs: ``hub score``, ``hub combine`` and ``hub validate``."""
+"""The commands for hubverse hubs."""
 
 import argparse
+from pathlib import Path
 
+from bayesens.cli import hub_ensemble
 from bayesens.cli.forecast_flags import (
     add_covariate_flags,
     add_fit_argument,
+    add_interval_flags,
     given_covariates,
     given_fit,
+    given_interval,
     verdict,
 )
+from bayesens.cli.hub_flags import add_hub_argument, add_tasks_flag, hub_files
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
-from bayesens.cli.reading import add_reading_flags, reading_options
+from bayesens.cli.paths import READ, WRITTEN, reads, writes
+from bayesens.cli.reading import add_truth_flags, read_truth, step_option
 
 _SCORE = 'hub score FluSight-forecast-hub --target "wk inc flu hosp" --out scores.csv'
 _COMBINE = "hub combine hub.fit FluSight-forecast-hub --round 2025-01-11 --out submissions/"
@@ -18,10 +24,11 @@ _VALIDATE = "hub validate 2025-01-11-team-model.csv --hub FluSight-forecast-hub"
 
 
 def register(commands: Commands) -> None:
-    """Add ``hub`` and its three commands."""
-    summary = "score, combine and validate the forecasts of a hubverse hub"
-    hub = add_command(commands, "hub", summary, _SCORE, _COMBINE, _VALIDATE)
+    """Add ``hub`` and its commands."""
+    summary = "ensemble, forecast, score and report on a hubverse hub"
+    hub = add_command(commands, "hub", summary, hub_ensemble.EXAMPLE, _SCORE, _COMBINE, _VALIDATE)
     actions = hub.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    hub_ensemble.register(actions)
 
     score = add_command(
         actions,
@@ -33,14 +40,15 @@ def register(commands: Commands) -> None:
     _add_selection(score)
     score.add_argument("--as-of", metavar="DATE", help="use only what was known on this date")
     score.add_argument("--since", metavar="DATE", help="only target dates from this one on")
-    score.add_argument("--truth", metavar="FILE", help="observations to use instead of the hub's")
     score.add_argument(
         "--output-type",
         choices=["quantile", "pmf", "cdf", "sample"],
         help="the type to score (default: the first of these that each task has)",
     )
-    score.add_argument("--out", required=True, metavar="SCORES", help="the table to write")
-    add_reading_flags(score)
+    score.add_argument(
+        "--out", type=WRITTEN, required=True, metavar="SCORES", help="the table to write"
+    )
+    add_truth_flags(score)
     score.set_defaults(run=_score)
 
     combine = add_command(
@@ -61,9 +69,17 @@ def register(commands: Commands) -> None:
         metavar="MODELS",
         help="models outside the fit that get an equal share (by default they get no weight)",
     )
+    combine.add_argument(
+        "--pool",
+        choices=["linear", "median", "mean"],
+        default="linear",
+        help="the mixture (the default), or the median or mean of each quantile, as hubs take",
+    )
     add_covariate_flags(combine)
     combine.add_argument("--seed", type=int, default=0, help="for choosing samples (default: 0)")
-    combine.add_argument("--weights", metavar="FILE", help="also write hubEnsembles' weights table")
+    combine.add_argument(
+        "--weights", type=WRITTEN, metavar="FILE", help="also write hubEnsembles' weights table"
+    )
     combine.add_argument(
         "--model-id",
         default="bayesens-ensemble",
@@ -71,15 +87,22 @@ def register(commands: Commands) -> None:
         help="names the file when --out is a folder (default: %(default)s)",
     )
     combine.add_argument(
-        "--out", required=True, metavar="FILE", help="a .csv or .parquet file, or a folder"
+        "--out",
+        type=writes(_combined_file),
+        required=True,
+        metavar="FILE",
+        help="a .csv or .parquet file, or a folder",
     )
-    add_reading_flags(combine)
+    add_interval_flags(combine)
+    add_truth_flags(combine)
     combine.set_defaults(run=_combine)
 
     validate = add_command(actions, "validate", "check a file against tasks.json", _VALIDATE)
-    validate.add_argument("file", metavar="FILE", help="one model's file for one round")
-    validate.add_argument("--hub", required=True, metavar="HUB", help="the hub's folder")
-    _add_tasks_flag(validate)
+    validate.add_argument("file", type=READ, metavar="FILE", help="one model's file for one round")
+    validate.add_argument(
+        "--hub", type=reads(hub_files), required=True, metavar="HUB", help="the hub's folder"
+    )
+    add_tasks_flag(validate)
     validate.add_argument(
         "--strict", action="store_true", help="fail on notes too, such as a count with a fraction"
     )
@@ -87,7 +110,7 @@ def register(commands: Commands) -> None:
 
 
 def _add_selection(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("hub", metavar="HUB", help="the hub's folder")
+    add_hub_argument(parser)
     parser.add_argument("--models", type=comma_list, metavar="A,B", help="only these models")
     parser.add_argument(
         "--target", action="append", metavar="T", help="only this target; may be repeated"
@@ -103,13 +126,6 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
         choices=["count", "non-negative", "proportion", "real"],
         help="the values that the targets can take (default: as tasks.json says)",
     )
-    _add_tasks_flag(parser)
-
-
-def _add_tasks_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--tasks", metavar="FILE", help="another tasks.json, such as a past season's"
-    )
 
 
 def _whole_numbers(text: str) -> list[int]:
@@ -119,58 +135,75 @@ def _whole_numbers(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,1,2,3") from None
 
 
+def _combined_file(text: str, arguments: argparse.Namespace) -> list[Path]:
+    path = Path(text).expanduser()
+    is_folder = path.is_dir() or not path.suffix or text.endswith("/")
+    return [path / f"{arguments.round}-{arguments.model_id}.csv" if is_folder else path]
+
+
 def _score(arguments: argparse.Namespace) -> None:
     from bayesens.hub.hub import Hub
     from bayesens.hub.score_table import score_hub
-    from bayesens.hub.summary import summarise_hub_scores
+    from bayesens.hub.summary import format_hub_summary, summarise_hub_scores
     from bayesens.tables.writing import write_table
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
-    truth = hub.read_truth(arguments.truth, **reading_options(arguments))
-    scores = score_hub(
-        hub.read_output(
-            models=arguments.models, target=arguments.target, horizons=arguments.horizons
-        ),
-        truth,
-        hub=hub,
-        as_of=arguments.as_of,
-        since=arguments.since,
-        output_type=arguments.output_type,
-        support=arguments.support,
-    )
+    names = ("models", "target", "horizons", "as_of", "since", "output_type", "support")
+    options = {name: getattr(arguments, name) for name in names}
+    scores = score_hub(hub, read_truth(hub, arguments), step=step_option(arguments), **options)
     write_table(scores, arguments.out)
     say(f"wrote {arguments.out}: {len(scores)} rows")
-    print(summarise_hub_scores(scores).to_string(float_format="{:.3f}".format, na_rep=""))
+    print(format_hub_summary(summarise_hub_scores(scores)))
 
 
 def _combine(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.combining import pool_hub
+    from bayesens.atomic import together
+    from bayesens.hub.combining import is_open, weigh_output
     from bayesens.hub.files import parse_name
     from bayesens.hub.hub import Hub
+    from bayesens.hub.roles import independent_models
+    from bayesens.overwriting import protecting
     from bayesens.tables.writing import write_table
 
-    fit, hub = given_fit(arguments), Hub(arguments.hub, tasks=arguments.tasks)
-    named = parse_name(arguments.out)
+    hub, interval = Hub(arguments.hub, tasks=arguments.tasks), given_interval(arguments)
+    fit, named = given_fit(arguments, hub.models), parse_name(arguments.out)
     own, models = named.model_id if named else arguments.model_id, arguments.models
-    if fit is None and models is None and own in hub.models:
+    if models is None and is_open(fit):
+        models, left_out = independent_models(hub, own)
+        for reason in left_out:
+            say(reason)
+    elif models is None and own in hub.models and (fit is None or own not in fit.components):
         # A second run must not pool the file that the first one wrote into the hub.
         models = [model for model in hub.models if model != own]
         say(f"left out {own}, which is the ensemble itself")
-    output = hub.read_output(
-        models=models,
-        rounds=arguments.round,
-        target=arguments.target,
-        horizons=arguments.horizons,
-    )
-    pool = pool_hub(
-        fit, output, hub, arguments.newcomers, given_covariates(arguments), arguments.support
-    )
-    ensemble = pool.forecasts(arguments.seed)
-    path = hub.write(ensemble, arguments.out, model_id=arguments.model_id)
-    say(f"wrote {path}: {len(ensemble)} rows")
-    if arguments.weights:
-        write_table(pool.weights_table(), arguments.weights, missing="NA")
-        say(f"wrote {arguments.weights}")
+    read = [paths for key, paths in hub._folder.files.items() if key[0] in (models or hub.models)]
+    with protecting({"HUB": read}, {"--out": _combined_file(arguments.out, arguments)}):
+        output = hub.read_output(
+            models=models,
+            rounds=[arguments.round],
+            target=arguments.target,
+            horizons=arguments.horizons,
+        )
+        truth = read_truth(hub, arguments) if arguments.truth else None
+        given = arguments.newcomers, given_covariates(arguments), arguments.support, truth
+        weighed = weigh_output(fit, output, hub, *given)
+        tables = {}
+        if interval is None:
+            rows = weighed.pool.forecasts(arguments.seed, arguments.pool)
+        else:
+            tables[arguments.interval_out] = weighed.with_intervals(
+                interval, arguments.seed, arguments.pool
+            )
+            rows = tables[arguments.interval_out].drop(columns=["lower", "upper"])
+        if arguments.weights:
+            tables[arguments.weights] = weighed.pool.weights_table()
+        with together():
+            path = hub.write(rows, arguments.out, model_id=arguments.model_id)
+            for name, table in tables.items():
+                write_table(table, name, missing="NA")
+    say(f"wrote {path}: {len(rows)} rows")
+    for name in tables:
+        say(f"wrote {name}")
 
 
 def _validate(arguments: argparse.Namespace) -> None:

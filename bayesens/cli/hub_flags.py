@@ -5,8 +5,6 @@ from pathlib import Path
 
 from bayesens.cli.paths import READ, reads
 
-_HUB_INPUTS = ("hub-config", "target-data", "auxiliary-data", "model-metadata")
-
 
 def add_hub_argument(parser: argparse.ArgumentParser) -> None:
     """Add the hub's folder, and ``--tasks``."""
@@ -55,18 +53,9 @@ def add_with_flag(parser: argparse.ArgumentParser) -> None:
 
 def hub_files(text: str, arguments: argparse.Namespace) -> list[Path]:
     """List the files of a hub that a command may read, which its own model's are not."""
-    from bayesens.hub.hub import Hub
-    from bayesens.overwriting import files_in
+    from bayesens.hub.hub import Hub, input_files
 
-    folders = [Path(text, name) for name in _HUB_INPUTS]
-    folders.append(Hub(text, tasks=getattr(arguments, "tasks", None))._output_path)
-    own = _own_model(arguments)
-    return [
-        file
-        for folder in folders
-        for file in files_in(folder)
-        if own not in file.relative_to(folder.expanduser()).parts[:1]
-    ]
+    return input_files(Hub(text, tasks=getattr(arguments, "tasks", None)), _own_model(arguments))
 
 
 def _added_files(text: str, arguments: argparse.Namespace) -> list[Path]:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesens.errors import BayesensError, suggestion
 from bayesens.hub.columns import TYPE, dates, numbers, round_suggestion, task_columns
 from bayesens.hub.config import TasksConfig, label
+from bayesens.hub.files import MODEL_ID
 from bayesens.hub.task_facts import target_ids
 from bayesens.hub.tidying import distinct_tasks
 
@@ -85,3 +86,11 @@ def chosen_rounds(given: Any, known: Iterable[str]) -> tuple[str, ...]:
         span = f"its rounds run from {known[0]} to {known[-1]}" if known else "it has none"
         raise BayesensError(f"the hub has no round in {given!r}; {span}")
     return rounds
+
+
+def require_model_id(model_id: str) -> None:
+    """Refuse a name that a hub would not take for a model."""
+    if not MODEL_ID.fullmatch(str(model_id)):
+        raise BayesensError(
+            f"the model id {model_id!r} must be TEAM-MODEL, each of letters, digits and underscores"
+        )

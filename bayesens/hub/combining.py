@@ -1,22 +1,36 @@
 """Combine a hub's models with the weights of a fitted stack."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.covariates import Covariates, Weigher, check_fit
-from bayesens.hub.blocks import Forecasts, rule_ids
+from bayesens.forecasts.intervals import check_interval
+from bayesens.forecasts.score_columns import UNCERTAINTY
+from bayesens.hub.blocks import Forecasts, Mixtures, rule_ids
+from bayesens.hub.choosing import Choice
+from bayesens.hub.columns import MODEL
+from bayesens.hub.distributions import DISTRIBUTIONS, describing
 from bayesens.hub.hub import Hub, checked, config_of
-from bayesens.hub.pool import Mixtures, Pool
+from bayesens.hub.intervals import with_intervals
+from bayesens.hub.pool import Pool
+from bayesens.hub.records import FROM_HISTORY, OWN_COVARIATES, Records, due_days
+from bayesens.hub.rounds import RoundReader
 from bayesens.hub.submission_rules import misfit
 from bayesens.hub.tidying import tidy_output
-from bayesens.hub.weighing import Weights
+from bayesens.hub.truth import Truths
+from bayesens.hub.weighing import Weights, case_table, members, weigh
+from bayesens.tables.weights import WeightSource, open_weights
+
+_OWN_SUFFIXES = (UNCERTAINTY, *(f"_{name}" for name in OWN_COVARIATES))
 
 
 def combine_hub(
-    fit: Weigher | None,
+    fit: WeightSource,
     output: pd.DataFrame,
     *,
     hub: Hub | None = None,
@@ -24,6 +38,9 @@ def combine_hub(
     covariates: Covariates = None,
     support: str | None = None,
     seed: int = 0,
+    pool: str = "linear",
+    interval: float | None = None,
+    truth: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Pool hubverse forecasts with the weights of a fitted stack.
 
@@ -34,10 +51,10 @@ def combine_hub(
 
     Parameters
     ----------
-    fit : fitted stack or None
-        From :class:`SplineStack`, :class:`BoostedStack` or :func:`load`. None weighs every model
-        equally. Tasks that the fit cannot weigh, such as an unseen ``by`` group, get equal weights
-        and a warning.
+    fit : fitted stack, table of weights or None
+        From :class:`SplineStack`, :class:`BoostedStack` or :func:`load`; or weights as
+        :func:`combine_flusight` takes them. None weighs every model equally. Tasks that the fit
+        cannot weigh, such as an unseen ``by`` group, get equal weights and a warning.
     output : DataFrame
         Model output for one round or many, as :meth:`Hub.read_output` gives.
     hub, support
@@ -48,32 +65,57 @@ def combine_hub(
         outside the fit gets no weight.
     covariates : mapping or DataFrame, optional
         As in :func:`combine_flusight`: any beyond the task columns, ``season``, ``season_week``
-        and ``<model>_uncertainty``.
+        and the models' own covariates of :func:`score_hub`.
     seed : int
-        For the choice of samples.
+        For the choice of samples, and for the draws behind ``interval``.
+    pool : {"linear", "median", "mean"}
+        The mixture, or the weighted median or mean of each quantile, as hubs usually take.
+    interval : float, optional
+        Adds ``lower`` and ``upper``: each value's interval of this probability that is due to the
+        weights. It needs a spline fit and the linear pool, and is NaN for samples and medians.
+    truth : DataFrame, optional
+        For a fit that uses records; by default the hub's. They are worked out from the earlier
+        rounds of ``output`` and of ``hub``, as they stood when each round was due.
 
     Returns
     -------
     DataFrame
         The task columns, ``output_type``, ``output_type_id`` and ``value``, for :meth:`Hub.write`.
+
+    References
+    ----------
+    Stone (1961). The opinion pool. Annals of Mathematical Statistics 32(4), 1339-1342.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> hub = be.simulate_hub("hub")
+    >>> fit = be.SplineStack(". ~ 0 + own(record)").fit(be.score_hub(hub, as_of="2025-01-08"))
+    >>> rows = be.combine_hub(fit, hub.read_output(rounds="2025-01-11"), hub=hub)
+    >>> hub.validate(rows).valid
+    True
     """
-    return pool_hub(fit, output, hub, newcomers, covariates, support).forecasts(seed)
+    weighed = weigh_output(fit, output, hub, newcomers, covariates, support, truth)
+    if interval is None:
+        return weighed.pool.forecasts(seed, pool)
+    return weighed.with_intervals(interval, seed, pool)
 
 
 def hub_weights(
-    fit: Weigher | None,
+    fit: WeightSource,
     output: pd.DataFrame,
     *,
     hub: Hub | None = None,
     newcomers: Iterable[str] = (),
     covariates: Covariates = None,
     support: str | None = None,
+    truth: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Give the weights that :func:`combine_hub` uses, as the table that hubEnsembles takes.
 
     Parameters
     ----------
-    fit, output, hub, newcomers, covariates, support
+    fit, output, hub, newcomers, covariates, support, truth
         As in :func:`combine_hub`.
 
     Returns
@@ -81,45 +123,95 @@ def hub_weights(
     DataFrame
         ``model_id``, the task columns, ``output_type`` and ``weight``: a row for each forecast of
         a pooled task, with 0 for models outside the ensemble. They total 1 in each task and type.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> hub = be.simulate_hub("hub")
+    >>> output = hub.read_output(rounds="2025-01-11", models=["sim-early", "sim-late"])
+    >>> weights = be.hub_weights({"sim-early": 3, "sim-late": 1}, output, hub=hub)
+    >>> weights.groupby("model_id")["weight"].mean().tolist()
+    [0.75, 0.25]
     """
-    return pool_hub(fit, output, hub, newcomers, covariates, support).weights_table()
+    return weigh_output(
+        fit, output, hub, newcomers, covariates, support, truth
+    ).pool.weights_table()
 
 
-def pool_hub(
-    fit: Weigher | None,
+@dataclass(frozen=True, eq=False)
+class Weighed:
+    """A pool, with the fit that weighed it and the covariates of the tasks that it could weigh."""
+
+    pool: Pool
+    weights: Weights
+    fit: Weigher | None
+    cases: pd.DataFrame
+
+    def with_intervals(self, prob: float, seed: int, pool: str) -> pd.DataFrame:
+        """Give the ensemble's rows, with the intervals that are due to the weights."""
+        check_interval(self.fit, prob)
+        if pool != "linear":
+            raise BayesensError(f"an interval needs the linear pool, not the {pool}")
+        assert self.fit is not None
+        rows = self.pool.forecasts(seed, pool)
+        return with_intervals(rows, self.pool, self.weights, self.fit, self.cases, prob, seed)
+
+
+def weigh_output(
+    source: WeightSource,
     output: pd.DataFrame,
     hub: Hub | None,
     newcomers: Iterable[str],
     covariates: Covariates,
     support: str | None,
-) -> Pool:
-    """Check and weigh model output once, for both the ensemble and its table of weights."""
+    truth: pd.DataFrame | None,
+) -> Weighed:
+    """Take model output down the road to its pool: tidy, check, weigh."""
+    rows = tidy_output(output, config_of(hub))
+    fit: Any = open_weights(source, list(rows[MODEL].cat.categories))
     check_fit(fit, covariates)
-    numbered = checked(tidy_output(output, config_of(hub)), hub, support)
-    if numbered.config is not None:
-        numbered = _accepted(numbered)
-    weights = Weights(fit, numbered, newcomers, covariates)
+    forecasts = accepted(checked(rows, hub, support))
+    own = _own_covariates(fit, forecasts, hub, support, truth)
+    if is_open(fit):
+        fit, newcomers = fit.for_components(forecasts.models), ()
+    weights, cases = members(fit, forecasts, newcomers), pd.DataFrame()
+    if fit is not None:
+        cases = case_table(forecasts, own, dict.fromkeys([*forecasts.models, *fit.components]))
+        # Unused columns would stand in the way of those that the user gives.
+        unused = [n for n in cases if n not in fit.covariates and n.endswith(_OWN_SUFFIXES)]
+        cases = weigh(fit, forecasts, weights, cases.drop(columns=unused), covariates)
+    return Weighed(pool_of(forecasts, weights), weights, fit, cases)
+
+
+def is_open(fit: Any) -> bool:
+    """Tell whether a fit weighs any models, because all its terms are shared."""
+    return hasattr(fit, "for_components") and fit.stack._parsed.is_open
+
+
+def pool_of(forecasts: Forecasts, weights: Weights) -> Pool:
+    """Share each task and output type among the members that forecast it."""
     mixtures, unpooled = [], set()
-    for block in numbered.blocks:
+    for block in forecasts.blocks:
         is_member = weights.is_member[block.model]
         unpooled |= set(block.task.tolist())
         if is_member.any():
-            members = block.keep(is_member)
-            tasks, models, values = members.by_task()
-            shares = weights.shares(tasks, models, ~np.isnan(values).all(axis=2))
-            mixtures.append(Mixtures(members, tasks, models, values, shares))
+            kept = block.keep(is_member)
+            tasks, models, values = kept.by_task()
+            shares = weights.shares(block.output_type, tasks, models, ~np.isnan(values).all(axis=2))
+            mixtures.append(Mixtures(kept, tasks, models, values, shares))
     if left := sorted(unpooled.difference(*(each.tasks.tolist() for each in mixtures))):
         warn(
-            f"left out {len(left)} tasks of {listing(dict.fromkeys(numbered.targets[left]))}, "
+            f"left out {len(left)} tasks of {listing(dict.fromkeys(forecasts.targets[left]))}, "
             "which only models outside the ensemble forecast"
         )
-    return Pool(numbered, mixtures)
+    return Pool(forecasts, mixtures)
 
 
-def _accepted(output: Forecasts) -> Forecasts:
+def accepted(output: Forecasts) -> Forecasts:
     """Leave out the forecasts that the hub's configuration would refuse from the ensemble."""
-    assert output.config is not None
-    accepted, causes = [], []
+    if output.config is None:
+        return output
+    kept, causes = [], []
     for block in output.blocks:
         kind, given = block.output_type, ~np.isnan(block.values)
         fits = output.rules(kind)[1][block.task]
@@ -143,9 +235,56 @@ def _accepted(output: Forecasts) -> Forecasts:
                 f"{(~keep).sum()} forecasts of {block.target!r} by {names}: {cause}; a past round "
                 "may need its own tasks.json, with --tasks (tasks= in Python)"
             )
-        accepted += [block.keep(keep)] if keep.any() else []
-    if not accepted:
+        kept += [block.keep(keep)] if keep.any() else []
+    if not kept:
         raise BayesensError(f"the hub would refuse all {causes[0]}")
     for cause in causes:
         warn(f"left out {cause}")
-    return output.with_blocks(accepted)
+    return output.with_blocks(kept)
+
+
+def _own_covariates(
+    fit: Weigher | None,
+    forecasts: Forecasts,
+    hub: Hub | None,
+    support: str | None,
+    truth: pd.DataFrame | None,
+) -> dict[str, np.ndarray]:
+    """Work out the own covariates that a fit uses, as its table of scores had them."""
+    models = {*forecasts.models, *(fit.components if fit else ())}
+    columns = {*(fit.covariates if fit else ())}
+    used = {
+        name for name in OWN_COVARIATES if any(f"{model}_{name}" in columns for model in models)
+    }
+    used |= {*getattr(fit, "own_covariates", ())} & {*OWN_COVARIATES}
+    if not used:
+        return {}
+    due, truths = due_days(forecasts), None
+    if used & {*FROM_HISTORY}:
+        if truth is None and hub is None:
+            # The user may give these columns as covariates, and is asked for them otherwise.
+            used -= {*FROM_HISTORY}
+        else:
+            table = hub.read_truth() if truth is None and hub else truth
+            truths = Truths(table, forecasts.config, forecasts.tasks.columns)
+    records = Records(truths, due)
+    if hub is not None and truths is not None:
+        earlier = [
+            name
+            for name in hub.rounds
+            if name not in forecasts.rounds and (day := hub._config.due(name)) and day < due.max()
+        ]
+        for batch in RoundReader(hub, _like(forecasts), support).batches(models, earlier):
+            records.add(describing(batch))
+    own = records.add(describing(forecasts))
+    return {name: own[name] for name in OWN_COVARIATES if name in used}
+
+
+def _like(forecasts: Forecasts) -> Choice:
+    """Choose the distributions of the same targets and, if every task has one, horizons."""
+    tasks = forecasts.typed[forecasts.present().any(axis=1)]
+    has_targets = forecasts.config is not None and forecasts.config.targets
+    targets = sorted({block.target for block in forecasts.blocks}) if has_targets else None
+    has_horizons = "horizon" in tasks and tasks["horizon"].notna().all()
+    choice = Choice.of(targets, tasks["horizon"].unique().tolist() if has_horizons else None)
+    return replace(choice, output_types=DISTRIBUTIONS)

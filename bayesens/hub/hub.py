@@ -179,13 +179,10 @@ class Hub(Displayable):
         formats = self._admin.get("file_format") or ["csv", "parquet"]
         return formats if isinstance(formats, list) else [formats]
 
-    @property
-    def _output_path(self) -> Path:
-        return self._path / str(self._admin.get("model_output_dir", "model-output"))
-
     @cached_property
     def _folder(self) -> OutputFolder:
-        return OutputFolder(self._output_path, self._config, self._added)
+        name = str(self._admin.get("model_output_dir", "model-output"))
+        return OutputFolder(self._path / name, self._config, self._added)
 
     def _optional_config(self, name: str) -> dict[str, Any]:
         path = self._path / "hub-config" / name
@@ -208,6 +205,23 @@ def open_hub(hub: Hub | StrPath, added: StrPath | Iterable[StrPath] | None = Non
     # A hub that was opened earlier may have gained files since.
     vars(opened).pop("_folder", None)
     return opened
+
+
+def for_round(hub: Hub, round_id: str) -> Hub:
+    """Give the hub with the rules that its configuration implies for a round of another season."""
+    other = copy(hub)
+    other._config = hub._config.implied(round_id)
+    return other
+
+
+def input_files(hub: Hub, model_id: str | None = None) -> list[Path]:
+    """List the files and folders that work on a hub may read, other than one model's own."""
+    folders = [
+        hub._path / name
+        for name in ("hub-config", "target-data", "auxiliary-data", "model-metadata")
+    ]
+    submitted = [paths for (model, _), paths in hub._folder.files.items() if model != model_id]
+    return [*folders, *(path for paths in submitted for path in paths)]
 
 
 def config_of(hub: Hub | None) -> TasksConfig | None:

@@ -59,6 +59,19 @@ def roles_of(hub: Hub) -> Roles:
     return Roles(tuple(sorted(set(own))), tuple(flagged), ensemble, baseline)
 
 
+def independent_models(hub: Hub, model_id: str) -> tuple[list[str], list[str]]:
+    """Give the models that an ensemble of this name takes by default, and say who is left out."""
+    roles = roles_of(hub)
+    groups = {
+        "the ensemble itself": [model_id] * (model_id in hub.models),
+        "the hub's own": [name for name in roles.own if name != model_id],
+        "ensembles of hub models": [name for name in roles.of_hub_models if name != model_id],
+    }
+    left = {name for names in groups.values() for name in names}
+    reasons = [f"left out {why}: {', '.join(names)}" for why, names in groups.items() if names]
+    return [name for name in hub.models if name not in left], reasons
+
+
 def _named(models: list[str], word: str) -> list[str]:
     return [model for model in models if word in model.partition("-")[2].casefold()]
 

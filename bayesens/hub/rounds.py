@@ -1,15 +1,16 @@
-"""A hub's checked forecasts, one round at a time, so that memory does not grow with the hub."""
+"""A hub's checked forecasts, a few rounds at a time, so that memory does not grow with the hub."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
 from functools import partial
 
+import pandas as pd
 import pyarrow as pa
 from tqdm import tqdm
 
 from bayesens.errors import warn
 from bayesens.forecasts.support import named_support
-from bayesens.hub.blocks import Forecasts
+from bayesens.hub.blocks import Forecasts, join
 from bayesens.hub.choosing import Choice, chosen
 from bayesens.hub.folder import FileKey
 from bayesens.hub.hub import Hub, file_name
@@ -20,6 +21,8 @@ from bayesens.hub.screening import (
     without_misdated,
 )
 from bayesens.hub.tidying import Output
+
+_BATCH_VALUES = 2_000_000
 
 
 class RoundReader:
@@ -39,22 +42,52 @@ class RoundReader:
         self, models: Collection[str], rounds: Collection[str], *, progress: bool = True
     ) -> Iterator[tuple[str, Forecasts]]:
         """Give each round that has sound forecasts, and warn of each file that is left out."""
+        for forecasts in self.batches(models, rounds, size=0, progress=progress):
+            yield forecasts.rounds[forecasts.blocks[0].task[0]], forecasts
+
+    def batches(
+        self,
+        models: Collection[str],
+        rounds: Collection[str],
+        *,
+        size: int = _BATCH_VALUES,
+        progress: bool = True,
+        quiet: bool = False,
+    ) -> Iterator[Forecasts]:
+        """Give the rounds in order of their due days, joined until they hold ``size`` values.
+
+        If ``quiet``, as for a history that is gone through every week, one warning stands for all
+        the files that are left out.
+        """
         keys: dict[str, list[FileKey]] = {}
         for key in self._hub._folder.keys(models, rounds):
             keys.setdefault(key[1], []).append(key)
-        clipped: Counter[str] = Counter()
+        order = sorted(
+            keys, key=lambda name: (self._hub._config.due(name) or pd.Timestamp.max, name)
+        )
         hidden = None if progress else True
-        for round_id in tqdm(
-            sorted(keys), "reading", unit="round", delay=2, leave=False, disable=hidden
-        ):
+        clipped: Counter[str] = Counter()
+        parts: list[Forecasts] = []
+        faults: list[str] = []
+        for round_id in tqdm(order, "reading", unit="round", delay=2, leave=False, disable=hidden):
             forecasts, refusals = self._sound(keys[round_id])
-            for _, refusal in sorted(refusals.items()):
-                warn(refusal)
-            if forecasts is not None:
-                forecasts = without_misdated(forecasts, partial(file_name, self._hub))
-                clipped += count_clipped(forecasts)
-                yield round_id, forecasts
-        warn_of_clipping(clipped)
+            faults += [refusal for _, refusal in sorted(refusals.items())]
+            while faults and not quiet:
+                warn(faults.pop(0))
+            parts += [forecasts] if forecasts is not None else []
+            held = sum(block.values.size for part in parts for block in part.blocks)
+            if parts and (held >= size or round_id == order[-1]):
+                batch, parts = without_misdated(join(parts), partial(file_name, self._hub)), []
+                clipped += count_clipped(batch)
+                if batch.blocks:
+                    yield batch
+        if faults:
+            others = f"; and {len(faults) - 1} earlier files, which hub score names" * (
+                len(faults) > 1
+            )
+            warn(faults[-1] + others)
+        if not quiet:
+            warn_of_clipping(clipped)
 
     def _sound(self, keys: list[FileKey]) -> tuple[Forecasts | None, dict[FileKey, str]]:
         """Arrange those of one round's files that are sound in themselves."""

@@ -1,102 +1,180 @@
 """The weight of each of a hub's models in each task."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.forecasts.covariates import Covariates, Weigher, complete_covariates
+from bayesens.forecasts.covariates import (
+    Covariates,
+    Weigher,
+    add_covariates,
+    complete_covariates,
+    own_columns,
+)
 from bayesens.forecasts.pooling import share_weights
 from bayesens.forecasts.score_columns import UNCERTAINTY
 from bayesens.hub.blocks import Forecasts
+from bayesens.hub.columns import TYPE
 from bayesens.hub.distributions import describe_tasks, describing, uncertainty
+from bayesens.tables.weights import WeightTable
 
 
+@dataclass(frozen=True, eq=False)
 class Weights:
-    """A fit's weights for some model output. With no fit, all models are newcomers."""
+    """Who belongs to an ensemble, and the fitted weights of those that a fit knows.
 
-    def __init__(
-        self,
-        fit: Weigher | None,
-        output: Forecasts,
-        newcomers: Iterable[str],
-        covariates: Covariates,
-    ) -> None:
-        known, blocks = fit.components if fit else (), output.blocks
-        named = [newcomers] if isinstance(newcomers, str) else list(newcomers)
-        sound = {output.models[model] for block in blocks for model in np.unique(block.model)}
-        if trained := [name for name in named if name in known]:
-            raise BayesensError(f"{listing(trained)} cannot be a newcomer: the fit has its weight")
-        if absent := [name for name in named if name not in sound]:
-            warn(f"the newcomers {listing(absent)} have no forecasts here")
-        self._is_new = np.isin(output.models, named) | (fit is None)
-        self._is_known = np.isin(output.models, known)
-        self.is_member = self._is_known | self._is_new
-        outside = sorted(sound - {*known, *named}) if fit else []
-        if len(outside) == len(sound):
-            raise BayesensError(
-                f"none of the fit's models has a forecast here, only {listing(outside)}; admit "
-                "them with --newcomers (newcomers= in Python)"
-            )
-        if outside:
-            warn(
-                f"no weight goes to {listing(outside)}, which the fit does not know; --newcomers "
-                "(newcomers= in Python) gives a model an equal share"
-            )
-        self._fitted = np.ones((len(output.tasks), len(output.models)))
-        wanted = np.unique(np.concatenate([b.task[self._is_known[b.model]] for b in blocks]))
-        if fit and wanted.size:
-            determined = _covariates(fit, output).iloc[wanted]
-            table = complete_covariates(fit, determined, covariates)
-            fitted = _fitted_or_equal(fit, table, output.targets[wanted])
-            self._fitted[wanted] = fitted.reindex(columns=output.models, fill_value=0.0)
+    ``fitted`` has shape (task, model), and ``by_type`` replaces it for some output types.
+    """
 
-    def shares(self, tasks: np.ndarray, models: np.ndarray, present: np.ndarray) -> np.ndarray:
+    fitted: np.ndarray
+    is_known: np.ndarray
+    is_new: np.ndarray
+    by_type: dict[str, np.ndarray]
+
+    @property
+    def is_member(self) -> np.ndarray:
+        """Mark the models that get weight."""
+        return self.is_known | self.is_new
+
+    def shares(
+        self, output_type: str, tasks: np.ndarray, models: np.ndarray, present: np.ndarray
+    ) -> np.ndarray:
         """Share each task among the members that are present, with shape (task, model).
 
         Each newcomer gets one part in their number, and the fit divides the rest.
         """
-        new, known = present & self._is_new[models], present & self._is_known[models]
+        new, known = present & self.is_new[models], present & self.is_known[models]
         shares = new.astype(float)
         rows = known.any(axis=1)
-        fitted = share_weights(self._fitted[np.ix_(tasks[rows], models)], known[rows])
-        shares[rows] += fitted * known[rows].sum(axis=1, keepdims=True)
+        fitted = self.by_type.get(output_type, self.fitted)[np.ix_(tasks[rows], models)]
+        shares[rows] += share_weights(fitted, known[rows]) * known[rows].sum(axis=1, keepdims=True)
         return shares / shares.sum(axis=1, keepdims=True)
 
 
-def _covariates(fit: Weigher, output: Forecasts) -> pd.DataFrame:
-    table = describe_tasks(output)
-    names = [name for name in fit.covariates if name.endswith(UNCERTAINTY)]
-    if names:
-        spreads = np.full((len(output.tasks), len(output.models)), np.nan)
-        for block in describing(output).blocks:
-            spreads[block.task, block.model] = uncertainty(block)
-        found = pd.DataFrame(spreads, columns=[model + UNCERTAINTY for model in output.models])
-        models = {*output.models, *fit.components}
-        names = [name for name in names if name.removesuffix(UNCERTAINTY) in models]
-        table = table.join(found.reindex(columns=names))
-    return table
+def task_table(forecasts: Forecasts) -> pd.DataFrame:
+    """Describe each task, with a column ``target`` if the hub has several under other names."""
+    cases = describe_tasks(forecasts)
+    if "target" not in cases and forecasts.config and len(forecasts.config.targets) > 1:
+        cases.insert(len(forecasts.tasks.columns), "target", forecasts.targets)
+    return cases
 
 
-def _fitted_or_equal(fit: Weigher, table: pd.DataFrame, targets: np.ndarray) -> pd.DataFrame:
-    """Weigh tasks equally where the fit cannot, so that a new target does not stop a round."""
-    weights = pd.DataFrame(np.nan, index=table.index, columns=list(fit.components))
-    lacks = table[list(fit.covariates)].isna()
+def uncertainties(described: Forecasts) -> np.ndarray:
+    """Give each forecast's uncertainty, with shape (task, model)."""
+    spreads = np.full((len(described.tasks), len(described.models)), np.nan)
+    for block in described.blocks:
+        spreads[block.task, block.model] = uncertainty(block)
+    return spreads
+
+
+def case_table(
+    forecasts: Forecasts, own: dict[str, np.ndarray], models: Iterable[str]
+) -> pd.DataFrame:
+    """Give each task's columns, with some models' uncertainty and own covariates, as in scoring."""
+    layers = {UNCERTAINTY: uncertainties(describing(forecasts))} | {
+        f"_{name}": values for name, values in own.items()
+    }
+    wide = [
+        pd.DataFrame(values, columns=forecasts.models)
+        .reindex(columns=list(models))
+        .add_suffix(suffix)
+        for suffix, values in layers.items()
+    ]
+    return pd.concat([task_table(forecasts), *wide], axis=1)
+
+
+def members(fit: Weigher | None, forecasts: Forecasts, newcomers: Iterable[str]) -> Weights:
+    """Settle who gets weight, and weigh them equally. With no fit, all models are newcomers."""
+    known = fit.components if fit else ()
+    named = [newcomers] if isinstance(newcomers, str) else list(newcomers)
+    sound = set(np.array(forecasts.models)[forecasts.present().any(axis=0)].tolist())
+    if trained := [name for name in named if name in known]:
+        raise BayesensError(f"{listing(trained)} cannot be a newcomer: the fit has its weight")
+    if absent := [name for name in named if name not in sound]:
+        warn(f"the newcomers {listing(absent)} have no forecasts here")
+    outside = sorted(sound - {*known, *named}) if fit else []
+    if len(outside) == len(sound):
+        raise BayesensError(
+            f"none of the fit's models has a forecast here, only {listing(outside)}; admit "
+            "them with --newcomers (newcomers= in Python)"
+        )
+    if outside:
+        warn(
+            f"no weight goes to {listing(outside)}, which the fit does not know; --newcomers "
+            "(newcomers= in Python) gives a model an equal share"
+        )
+    equal = np.ones((len(forecasts.tasks), len(forecasts.models)))
+    return Weights(
+        equal,
+        np.isin(forecasts.models, known),
+        np.isin(forecasts.models, named) | (fit is None),
+        {},
+    )
+
+
+def weigh(
+    fit: Weigher,
+    forecasts: Forecasts,
+    weights: Weights,
+    cases: pd.DataFrame,
+    covariates: Covariates,
+) -> pd.DataFrame:
+    """Fill in a fit's weights for some rows of a :func:`case_table`, and give the rows it weighed.
+
+    Tasks that the fit cannot weigh keep equal weights, so that a new target does not stop a round.
+    """
+    cases = cases[(forecasts.present() & weights.is_known).any(axis=1)[cases.index]]
+    if cases.empty:
+        return cases
+    if isinstance(fit, WeightTable):
+        _look_up(fit, forecasts, weights, add_covariates(cases, covariates))
+        return cases[:0]
+    cases = complete_covariates(fit, cases, covariates)
+    # A missing own covariate only says that its model is absent.
+    own = own_columns(fit)
+    lacks = cases[[name for name in fit.covariates if name not in own]].isna()
     causes = [f"{name} is missing" for name in lacks if lacks[name].any()]
-    complete = table[~lacks.any(axis=1)]
+    complete = cases[~lacks.any(axis=1)]
     groups = [rows for _, rows in complete.groupby(list(fit.by))] if fit.by else [complete]
+    is_weighed = np.zeros(len(forecasts.tasks), dtype=bool)
     for rows in filter(len, groups):
         try:
-            weights.loc[rows.index] = fit.weights(rows)[list(fit.components)]
+            found = fit.weights(rows).dropna()
         except BayesensError as error:
             causes.append(str(error))
-    unweighed = weights.isna().any(axis=1).to_numpy()
-    if unweighed.all():
-        raise BayesensError(f"the fit can weigh none of these tasks: {causes[0]}")
-    if unweighed.any():
+            continue
+        weights.fitted[found.index] = found.reindex(columns=forecasts.models, fill_value=0.0)
+        is_weighed[found.index] = True
+    causes.append("no model gives a whole distribution")
+    _account_for_unweighed(forecasts.targets[cases.index], ~is_weighed[cases.index], causes[0])
+    return cases[is_weighed[cases.index]]
+
+
+def _look_up(
+    table: WeightTable, forecasts: Forecasts, weights: Weights, cases: pd.DataFrame
+) -> None:
+    targets, lacking = [], []
+    for kind in dict.fromkeys(block.output_type for block in forecasts.blocks):
+        tasks = np.concatenate([b.task for b in forecasts.blocks if b.output_type == kind])
+        rows = cases[cases.index.isin(tasks)].assign(**{TYPE: kind})
+        covered = table.covers(rows)
+        found = table.weights(rows[covered]).reindex(columns=forecasts.models, fill_value=0.0)
+        weights.by_type[kind] = weights.fitted.copy()
+        weights.by_type[kind][found.index] = found
+        targets += [forecasts.targets[rows.index]]
+        lacking += [~covered]
+    cause = f"{table.source} has no row for them"
+    _account_for_unweighed(np.concatenate(targets), np.concatenate(lacking), cause)
+
+
+def _account_for_unweighed(targets: np.ndarray, is_unweighed: np.ndarray, cause: str) -> None:
+    if is_unweighed.all():
+        raise BayesensError(f"the fit can weigh none of these tasks: {cause}")
+    if is_unweighed.any():
         warn(
-            f"used equal weights in {unweighed.sum()} tasks of "
-            f"{listing(dict.fromkeys(targets[unweighed]))}, which the fit cannot weigh: {causes[0]}"
+            f"used equal weights in {is_unweighed.sum()} tasks of "
+            f"{listing(dict.fromkeys(targets[is_unweighed]))}, which the fit cannot weigh: {cause}"
         )
-    return weights.fillna(1.0)

@@ -1,0 +1,1 @@
+"""A hub's ensemble, round by round, with weights that follow each model's record."""

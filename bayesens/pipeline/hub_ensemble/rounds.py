@@ -1,0 +1,321 @@
+"""Score, fit, combine and write each round of a hub's ensemble."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from bayesens.atomic import StrPath, together
+from bayesens.errors import BayesensError, listing, naming, suggestion, warn, whole_number
+from bayesens.forecasts.score_columns import UNCERTAINTY
+from bayesens.hub.blocks import Forecasts
+from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed, require_model_id
+from bayesens.hub.combining import accepted, pool_of
+from bayesens.hub.comparison import compare_with_hub
+from bayesens.hub.distributions import DISTRIBUTIONS, describing
+from bayesens.hub.hub import DEFAULT_MODEL_ID, Hub, for_round, input_files, open_hub
+from bayesens.hub.records import OWN_COVARIATES, Records
+from bayesens.hub.roles import independent_models
+from bayesens.hub.rounds import RoundReader
+from bayesens.hub.truth import Truths
+from bayesens.hub.weighing import case_table, members, task_table, weigh
+from bayesens.overwriting import protecting
+from bayesens.pipeline.hub_ensemble.cache import CachedReader
+from bayesens.pipeline.hub_ensemble.formulas import FOR_OUTCOMES, default_formula
+from bayesens.pipeline.hub_ensemble.history import History
+from bayesens.pipeline.hub_ensemble.result import HubEnsemble, leaders_of
+from bayesens.stacking.spline.fit import SplineFit
+from bayesens.stacking.spline.stack import SplineStack
+from bayesens.tables.writing import write_table
+from bayesens.threads import single_blas_thread
+
+
+def ensemble_hub(
+    hub: Hub | StrPath,
+    rounds: Any = None,
+    *,
+    model_id: str = DEFAULT_MODEL_ID,
+    formula: str | None = None,
+    target: str | Iterable[str] | None = None,
+    models: str | Iterable[str] | None = None,
+    exclude: str | Iterable[str] = (),
+    with_: StrPath | Iterable[StrPath] = (),
+    truth: Any = None,
+    step: float | Mapping[Any, float] | None = None,
+    out: StrPath | None = None,
+    cache: StrPath | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> HubEnsemble:
+    """Make a hub's ensemble, with weights that follow each model's record.
+
+    For each round and target, a stack is fitted to the earlier rounds' log scores, against the data
+    as it stood on the day that the round was due. The round's forecasts are then pooled with its
+    weights. With no history, the formula's priors give them.
+
+    Parameters
+    ----------
+    hub : Hub, str or path
+        The hub, or its folder.
+    rounds : date, list of dates or "FIRST:LAST", optional
+        The rounds to make; by default the latest that has forecasts.
+    model_id : str
+        ``TEAM-MODEL``, which names the files.
+    formula : str, optional
+        As for :class:`SplineStack`, on the task columns and own covariates of :func:`score_hub`.
+    target : str or list of str, optional
+        By default, every target.
+    models : str or list of str, optional
+        The members. By default they are all but the hub's own ensembles and baselines, and the
+        models whose metadata says ``ensemble_of_hub_models``.
+    exclude : str or list of str
+        Further models to leave out.
+    with_ : path or list of paths
+        Folders of further submissions, such as :func:`forecast_hub` writes.
+    truth : DataFrame, path or list of paths, optional
+        Observations to use in place of the hub's target data.
+    step : float or dict, optional
+        As in :func:`score_hub`.
+    out : str or path, optional
+        A folder for the submissions, with their weights in ``weights/`` and fits in ``fits/``.
+        Nothing is written without it.
+    cache : str or path, optional
+        A folder in which to keep what has been read; by default ``cache/`` within ``out``.
+    seed : int
+        For the choice of samples.
+    progress : bool
+        Whether long work shows a progress bar in a terminal.
+
+    Returns
+    -------
+    HubEnsemble
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> hub = be.simulate_hub("hub")
+    >>> made = be.ensemble_hub(hub, "2025-01-11", model_id="myteam-stack", out="submissions")
+    >>> hub.validate(made.files["2025-01-11"]).valid
+    True
+    >>> made.leaders.columns.tolist()
+    ['weight', 'record', 'why']
+    """
+    require_model_id(model_id)
+    whole_number("seed", seed, 0)
+    hub, stack = open_hub(hub, with_), None if formula is None else SplineStack(formula)
+    names, left_out = _members(hub, model_id, models, exclude)
+    wanted = _rounds(hub, rounds, names)
+    folder = None if out is None else Path(out).expanduser()
+    kept = Path(cache).expanduser() if cache is not None else folder / "cache" if folder else None
+    outputs = [folder / f"{name}-{model_id}.csv" for name in wanted] if folder else []
+    with (
+        protecting({"hub": input_files(hub, model_id), "truth": truth}, {"out": outputs}),
+        single_blas_thread(),
+    ):
+        table = truth if isinstance(truth, pd.DataFrame) else _target_data(hub, truth)
+        truths = None if table is None else Truths(table, hub._config, step=step)
+        maker = _Maker(hub, names, Choice.of(target), stack, truths, wanted)
+        maker.recall(kept, progress)
+        made = {}
+        hidden = None if progress and len(wanted) > 1 else True
+        for round_id in tqdm(wanted, "rounds", unit="round", leave=False, disable=hidden):
+            with naming(f"round {round_id}"):
+                if one := maker.make(round_id, seed):
+                    made[round_id] = one
+        if not made:
+            raise BayesensError(
+                f"the models have no sound forecast of that choice in {listing(wanted)}"
+            )
+        files = {
+            name: _write(hub, name, one, folder, model_id) for name, one in made.items() if folder
+        }
+        rows = pd.concat([one.rows for one in made.values()], ignore_index=True)
+        scores = None
+        if len(wanted) > 1 and truths:
+            scores = compare_with_hub(
+                hub, {name: one.rows for name, one in made.items()}, model_id, truths
+            )
+    weights = pd.concat([one.weights for one in made.values()], ignore_index=True)
+    fits = {name: one.fits for name, one in made.items()}
+    return HubEnsemble(rows, weights, fits, made[max(made)].leaders, scores, files, tuple(left_out))
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    rows: pd.DataFrame
+    weights: pd.DataFrame
+    fits: dict[str, SplineFit]
+    leaders: pd.DataFrame
+
+
+class _Maker:
+    """Goes through a hub's past once, and then makes any of the wanted rounds from it."""
+
+    def __init__(
+        self,
+        hub: Hub,
+        models: list[str],
+        choice: Choice,
+        stack: SplineStack | None,
+        truths: Truths | None,
+        rounds: tuple[str, ...],
+    ) -> None:
+        self._hub, self._models, self._choice, self._stack, self._truths = (
+            hub,
+            models,
+            choice,
+            stack,
+            truths,
+        )
+        days = pd.DatetimeIndex([hub._config.due(name) for name in rounds])
+        due = {name: hub._config.due(name) for name in hub.rounds}
+        self._earlier = [name for name, day in due.items() if day and truths and day < days.max()]
+        self._records = Records(truths, [*days, *map(due.get, self._earlier)])
+        self._history = History(truths, self._records, days, _own_names(stack))
+        self._is_replay = len(rounds) > 1 or max(rounds) < max(hub.rounds)
+        self._undated: set[str] = set()
+
+    def recall(self, cache: Path | None, progress: bool) -> None:
+        reader = CachedReader(self._hub, replace(self._choice, output_types=DISTRIBUTIONS), cache)
+        for batch in reader.batches(self._models, self._earlier, progress=progress, quiet=True):
+            self._history.add(batch)
+
+    def make(self, round_id: str, seed: int) -> _Round | None:
+        hub = for_round(self._hub, round_id)
+        read = list(
+            RoundReader(hub, self._choice).batches(self._models, [round_id], progress=False)
+        )
+        if not read:
+            warn(f"left out the round {round_id}, which has no sound forecast of that choice")
+            return None
+        forecasts = accepted(read[0])
+        described = describing(forecasts)
+        own, weights = self._records.covariates(described), members(None, forecasts, ())
+        weights = replace(weights, is_known=weights.is_new, is_new=~weights.is_new)
+        tasks, present = task_table(forecasts), described.present()
+        fits, leaders = {}, {}
+        for target, block in {block.target: block for block in reversed(described.blocks)}.items():
+            rows = np.flatnonzero((forecasts.targets == target) & present.any(axis=1))
+            models = [
+                name
+                for name, made in zip(forecasts.models, present[rows].any(axis=0), strict=True)
+                if made
+            ]
+            table = self._history.table(target, hub._config.due(round_id), tasks, models)
+            fit = fits[target] = self._fit(table, target, default_formula(block))
+            cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components])).iloc[rows]
+            weigh(fit, forecasts, weights, cases, None)
+            shares = weights.shares(
+                block.output_type, rows, np.arange(present.shape[1]), present[rows]
+            )
+            leaders[target] = leaders_of(
+                fit,
+                cases.dropna(subset=list(fit.stack._common_covariates)),
+                pd.DataFrame(shares, columns=forecasts.models)[models],
+            )
+        self._warn_of_undated(forecasts)
+        pool = pool_of(forecasts, weights)
+        order = sorted(fits, key=lambda name: (-len(leaders[name]), name))
+        ranked = (
+            pd.concat({name: leaders[name] for name in order}, names=["target"])
+            if fits
+            else pd.DataFrame()
+        )
+        return _Round(pool.forecasts(seed), pool.weights_table(), fits, ranked)
+
+    def _fit(self, table: pd.DataFrame, target: str, default: str) -> SplineFit:
+        if self._stack is not None:
+            lacking = [
+                n
+                for n in self._stack._common_covariates
+                if n in table and len(table) and table[n].isna().all()
+            ]
+            if not lacking:
+                with naming(target):
+                    return self._stack.fit(table)
+            warn(f"{target!r} has no {lacking[0]}, so it is weighed by the default formula")
+        return SplineStack(default).fit(table)
+
+    def _warn_of_undated(self, forecasts: Forecasts) -> None:
+        targets = {block.target for block in forecasts.blocks} - self._undated
+        if (
+            self._is_replay
+            and self._truths
+            and (undated := {t for t in targets if not self._truths.is_dated(t)})
+        ):
+            self._undated |= undated
+            warn(
+                f"the target data of {listing(sorted(undated))} has no as_of column, so this "
+                "replay sees revisions that came after each round was due, which flatters it"
+            )
+
+
+def _members(hub: Hub, model_id: str, models: Any, exclude: Any) -> tuple[list[str], list[str]]:
+    if models is None:
+        names, left_out = independent_models(hub, model_id)
+    else:
+        names, left_out = list(chosen("model", models, hub.models)), []
+        if model_id in names:
+            raise BayesensError(f"{model_id} cannot be both the ensemble and one of its models")
+    # A script that excludes a model must also run on a hub that the model has not yet joined.
+    for name in set(listed(exclude)) - set(hub.models):
+        warn(f"the hub has no model {name!r} to exclude; {suggestion(name, hub.models)}")
+    if not (names := [name for name in names if name not in listed(exclude)]):
+        raise BayesensError(
+            f"{hub._path}: no model is left to ensemble; name some with --models (models=)"
+        )
+    return names, left_out
+
+
+def _rounds(hub: Hub, rounds: Any, models: list[str]) -> tuple[str, ...]:
+    made = sorted({round_id for model, round_id in hub._folder.files if model in models})
+    if rounds is None:
+        return (made[-1],)
+    if isinstance(rounds, str) and rounds in hub._config.round_ids and rounds not in made:
+        raise BayesensError(
+            f"no model has a file for the round {rounds} yet; the latest is {made[-1]}"
+        )
+    return chosen_rounds(rounds, made)
+
+
+def _target_data(hub: Hub, truth: Any) -> pd.DataFrame | None:
+    if truth is None and not any((hub._path / "target-data").glob("[ot]*-*")):
+        warn(
+            f"{hub._path}: has neither time-series nor oracle-output in target-data, so no "
+            "model has a record; name the observations with --truth FILE (truth= in Python)"
+        )
+        return None
+    return hub.read_truth(truth)
+
+
+def _own_names(stack: SplineStack | None) -> list[str]:
+    """Name the own covariates that the default formulas and another one read."""
+    known = (*OWN_COVARIATES, UNCERTAINTY[1:])
+    used = {*SplineStack(FOR_OUTCOMES)._parsed.own_covariates}
+    if stack is not None:
+        for name in stack._parsed.own_covariates:
+            if name not in known:
+                raise BayesensError(
+                    f"a round's forecasts have no own({name}); {suggestion(name, known)}"
+                )
+        used |= {*stack._parsed.own_covariates, UNCERTAINTY[1:]}
+        used |= {
+            name for name in known for each in stack._common_covariates if each.endswith(f"_{name}")
+        }
+    return [name for name in known if name in used]
+
+
+def _write(hub: Hub, round_id: str, made: _Round, folder: Path, model_id: str) -> Path:
+    stem = f"{round_id}-{model_id}"
+    with together():
+        path = for_round(hub, round_id).write(made.rows, f"{folder}/", model_id=model_id)
+        write_table(made.weights, folder / "weights" / f"{stem}.csv", missing="NA")
+        for target, fit in made.fits.items():
+            name = re.sub(r"\W+", "_", target)
+            fit.save(folder / "fits" / f"{stem}-{name}.fit")
+    return path
