@@ -16,6 +16,7 @@ from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError
 from bayesens.forecasts.support import Support
 from bayesens.hub.schedule import Schedule, day_of, season_weeks, shifted
+from bayesens.hub.units import is_counted, is_proportion
 from bayesens.tables.files import decode, read_bytes
 
 OUTPUT_TYPES = ("quantile", "pmf", "cdf", "sample", "mean", "median")
@@ -23,15 +24,6 @@ ROUND_ID = "round_id"
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _KIND_OF_DATATYPE = {"character": "text", "double": "number", "integer": "integer", "Date": "date"}
-_COUNTED = re.compile(
-    r"\b(counts?|numbers?|cases?|deaths?|admissions?|hospitali[sz]ations?|visits|patients|people"
-    r"|persons|individuals|infections|beds|consultations)\b"
-)
-_NOT_COUNTED = re.compile(
-    r"[%/]|\b(per|rates?|ratios?|percent\w*|pct|proportions?|shares?|fractions?|probabilit\w+"
-    r"|averages?|means?|log\w*|reproducti\w+|thousands|millions|index|100 ?k)\b"
-)
-_PER_PERIOD = re.compile(r"(\bper |/ ?)(epi ?)?(day|week|month|year|season)\b")
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
@@ -70,7 +62,7 @@ class Rule:
         """Give what an outcome can be. Hubs type counts as doubles, so the units count too."""
         limits, about = self.limits, self.about(target)
         units = str(about.get("target_units"))
-        if units.casefold() in ("proportion", "proportions") and not limits.whole:
+        if is_proportion(units) and not limits.whole:
             return Support(max(limits.lower, 0.0), min(limits.upper, 1.0))
         is_count = limits.upper > 1 and is_counted(units)
         lower = max(limits.lower, 0.0) if is_count else limits.lower
@@ -251,12 +243,6 @@ def label(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{round(float(value), 10) + 0.0:.12g}"
     return str(value).strip().removesuffix(" 00:00:00")
-
-
-def is_counted(units: str) -> bool:
-    """Tell whether units such as "Number of new cases" are whole, as "cases per 1000" are not."""
-    words = _PER_PERIOD.sub("", units.casefold().replace("_", " "))
-    return bool(_COUNTED.search(words)) and not _NOT_COUNTED.search(words)
 
 
 def read_json(path: StrPath) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 The same functions turn trajectories into forecasts, and observations into truths.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from bayesens.errors import BayesensError
 from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.config import TasksConfig, is_counted
+from bayesens.hub.config import TasksConfig
 from bayesens.hub.schedule import day_of, season_weeks
+from bayesens.hub.units import is_counted, words_of
 from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import read_table
 
@@ -157,7 +157,7 @@ def read_populations(folder: Path, locations: Sequence[str], day: pd.Timestamp) 
 
 
 def _words(about: Mapping[str, object], field: str = "target_id") -> set[str]:
-    return set(re.findall(r"[a-z0-9]+", str(about.get(field, "")).casefold()))
+    return words_of(str(about.get(field, "")))
 
 
 def _most_alike(

@@ -36,7 +36,7 @@ def describing(forecasts: Forecasts) -> Forecasts:
     """
     types = task_types(forecasts)
     taken = np.zeros((len(forecasts.tasks), len(forecasts.models)), dtype=bool)
-    chosen = []
+    chosen: list[Block] = []
     for output_type in DISTRIBUTIONS:
         is_alike = np.isin(types, [output_type, *["quantile"] * (output_type == "sample")])
         for block in forecasts.blocks:

@@ -1,20 +1,23 @@
 """Settle each task's outcome among a series, oracle output and the rules of derived targets."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.hub import derived as rules
 from bayesens.hub.columns import numbers, relabel
 from bayesens.hub.config import TasksConfig, label
-from bayesens.hub.schedule import day_of, season_weeks
+from bayesens.hub.derived import CATEGORIES, RATE_CHANGE, Derived
+from bayesens.hub.derived_truths import peaks, peaks_in_season, rate_changes
 from bayesens.hub.target_data import DATE
 from bayesens.hub.task_facts import date_column, round_dates, target_dates
 from bayesens.hub.truth_rows import TruthRows
 from bayesens.hub.truth_sources import LATEST, Keys, Source, day_labels, day_numbers
 
+# A dated source ranks by the day of its latest release, which is above these.
+_DERIVED, _UNDATED = -2e6, -1e6
 _SATURDAY = 2
 _PARTS = ("clade", "variant", "strain", "lineage", "subtype", "serotype", "pathogen", "category")
 
@@ -48,7 +51,7 @@ class Lookup:
         target: str,
         kind: str,
         ids: Sequence[str],
-        derived: rules.Derived | None,
+        derived: Derived | None,
     ) -> None:
         """Gather from everything that can tell the outcomes of one target's tasks."""
         tasks = pd.DataFrame({name: relabel(column) for name, column in tasks.items()})
@@ -66,12 +69,10 @@ class Lookup:
         self._dated_only = any(s.is_dated and not s.is_oracle for s in (*sources, *base))
         keys = {str(name): column.array for name, column in tasks.items()}
         keys[DATE] = relabel(target_dates(tasks, self._config, target))
-        over = self._derive(tasks, keys, derived, ids) if derived and len(tasks) else None
+        over = self._derive(keys, derived, ids, is_needed=not sources) if derived else None
+        has_dates = date_column(tasks, self._config) is not None
         for source in sources:
-            dated = (
-                keys if date_column(tasks, self._config) else self._in_step(keys, source, target)
-            )
-            self.add(source, dated, target, over)
+            self.add(source, self._in_step(keys, source, target, has_dates), target, over)
 
     def add(
         self,
@@ -85,43 +86,24 @@ class Lookup:
         Oracle output outranks a series, unless both are dated and the series is the later.
         ``over`` is the day on which each task's outcome is settled, if that is not its date.
         """
-        values = self._shares(source, keys, target)
-        if over is not None and not set(source.keys) & set(self._round_columns):
-            values = self._of_own_season(values, source, keys, over)
+        rounds = self._config.round_columns if self._config else ()
+        if over is not None and not set(source.keys) & set(rounds):
+            values = peaks_in_season(source, keys, self._days, over)
+        else:
+            values = self._shares(source, keys, target)
         if source.is_dated:
             rank = source.releases.latest(self._days) + 0.5 * source.is_oracle
         else:
-            rank = np.full(len(self._days), np.inf if source.is_oracle else -1e6)
+            rank = np.full(len(self._days), np.inf if source.is_oracle else _UNDATED)
             over = day_numbers(keys[DATE]) if over is None else over
             is_out = (over < self._days[:, None]) & (not self._dated_only)
             values[~is_out & (self._days != LATEST)[:, None]] = np.nan
         if self._take(values, source.names, rank[:, None]):
             self._rows.claim(source, target)
 
-    @property
-    def _round_columns(self) -> list[str]:
-        return self._config.round_columns if self._config else []
-
-    def _of_own_season(
-        self, values: np.ndarray, source: Source, keys: Keys, over: np.ndarray
-    ) -> np.ndarray:
-        """Keep a peak that names no round from the tasks of other seasons than its own."""
-        if DATE in source.keys and np.isnan(day_numbers(keys[DATE])).all():
-            # The rows are dated by some week of their season, and the tasks by none.
-            for day in source.days:
-                found = source.at({**keys, DATE: day_labels(np.full(len(over), day))}, self._days)
-                values = np.where(np.isnan(values) & _is_in_season(day, over), found, values)
-            return values
-        if source.names:
-            peaks = np.append(day_numbers(pd.Categorical(source.names)), np.nan)
-            days = peaks[np.nan_to_num(values, nan=-1).astype(int)]
-            return np.where(_is_in_season(days, over), values, np.nan)
-        if source.is_dated:
-            first = source.releases.times[0]
-            return np.where((first > over - 183) & (first < over + 300), values, np.nan)
-        return values
-
-    def _take(self, values: np.ndarray, names: Sequence[str] | None, rank: np.ndarray) -> bool:
+    def _take(
+        self, values: np.ndarray, names: Sequence[str] | None, rank: np.ndarray | float
+    ) -> bool:
         values = self._recoded(values, names)
         is_better = ~np.isnan(values) & (rank >= self._rank)
         np.copyto(self.values, values, where=is_better)
@@ -142,11 +124,11 @@ class Lookup:
             return np.append(numbers(pd.Series(names, dtype=object)), np.nan)[codes]
         # A series of numbers says nothing of categories that were derived from it.
         if not (is_numeric and np.isnan(numbers(pd.Series(self._ids, dtype=object))).any()):
-            self.names += [name for name in names if name not in self.names]
+            self.names += [name for name in names if name and name not in self.names]
         positions = pd.Index(self.names, dtype=object).get_indexer(pd.Index(names, dtype=object))
         return np.append(np.where(positions < 0, np.nan, positions), np.nan)[codes]
 
-    def _in_step(self, keys: Keys, source: Source, target: str) -> Keys:
+    def _in_step(self, keys: Keys, source: Source, target: str, has_dates: bool) -> Keys:
         """Move days that were worked out from a horizon to the nearest of a weekly source's."""
         about = self._config.targets.get(target, {}) if self._config else {}
         weekdays = np.unique(source.days % 7)
@@ -154,6 +136,15 @@ class Lookup:
             return keys
         days = day_numbers(keys[DATE])
         moves = (weekdays[0] - days + 3) % 7 - 3
+        if has_dates:
+            if len(source.days) > 1 and (moves != 0).all() and not np.isnan(moves).all():
+                sought, found = day_labels(np.array([np.nanmin(days), source.days[-1]]))
+                warn(
+                    f"the forecasts are for days such as {sought}, and the target data's weeks are "
+                    f"dated by another weekday, as in {found}; call its column 'week_start' or "
+                    "'week_end' to say which that is"
+                )
+            return keys
         # Rounds on a Sunday or Monday customarily count weeks that end on the Saturday before.
         is_usual = (moves == 0) | ((weekdays[0] == _SATURDAY) & np.isin(moves, (-1, -2)))
         if (odd := ~is_usual & ~np.isnan(days)).any():
@@ -191,65 +182,21 @@ class Lookup:
         return whole * values / np.where(total > 0, total, np.nan)
 
     def _derive(
-        self, tasks: pd.DataFrame, keys: Keys, derived: rules.Derived, ids: Sequence[str]
+        self, keys: Keys, derived: Derived, ids: Sequence[str], *, is_needed: bool
     ) -> np.ndarray | None:
         """Apply a derived target's rules. For a peak, give the last day of each task's season."""
         assert self._config is not None
-        rounds = round_dates(tasks, self._config)
-        if derived.kind == rules.RATE_CHANGE:
-            if "horizon" in tasks and "location" in tasks:
-                self._rate_change(tasks, keys, derived.base, rounds)
-            return None
-        seasons: dict[tuple[str, ...], list[pd.Timestamp]] = {}
-        named = [name for name in ids if derived.kind == rules.PEAK_WEEK and day_of(name)]
-        for day in rounds.dropna().unique():
-            weeks = derived.weeks(day)
-            if named and not set(weeks) <= set(derived.listed):
-                # The forecasts of a season that is no longer listed show which weeks it had.
-                own = season_weeks(named, day)
-                weeks = own if set(own) <= set(named) and set(own) >= set(weeks[2:-2]) else weeks
-            seasons.setdefault(weeks, []).append(day)
-        values, names = np.full(self.values.shape, np.nan), []
-        over = np.full(len(tasks), np.nan)
-        for weeks, days in seasons.items():
-            chosen = rounds.isin(days).to_numpy()
-            part = {name: column[chosen] for name, column in keys.items()}
-            values[:, chosen] = self._peak(part, derived, weeks)
-            if derived.kind == rules.PEAK_WEEK:
-                values[:, chosen] += len(names)
-                names += weeks
-            over[chosen] = day_numbers(pd.Categorical(weeks[-1:]))[0]
-        self._take(values, list(names) or None, np.array(-2e6))
-        return over
-
-    def _peak(self, keys: Keys, derived: rules.Derived, weeks: Sequence[str]) -> np.ndarray:
-        """Find peaks once the season's last week is known. A gap before it is passed over."""
-        names = [name for name in self._rows.keys if name not in self._round_columns]
-        codes = np.column_stack([keys[name].codes for name in names if name in keys])
-        _, first, place = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-        cells = {name: column[np.repeat(first, len(weeks))] for name, column in keys.items()}
-        cells[DATE] = pd.Categorical(weeks)[np.tile(np.arange(len(weeks)), len(first))]
-        paths = self._series(cells, derived.base).reshape(len(self._days), len(first), len(weeks))
-        find = rules.peak_week if derived.kind == rules.PEAK_WEEK else rules.peak_height
-        return np.where(np.isnan(paths[..., -1]), np.nan, find(paths))[:, place.ravel()]
-
-    def _rate_change(self, tasks: pd.DataFrame, keys: Keys, base: str, rounds: pd.Series) -> None:
-        assert self._config is not None
-        horizons, places = numbers(tasks["horizon"]), keys["location"]
-        before = day_labels(day_numbers(keys[DATE]) - 7 * (horizons + 1))
-        change = self._series(keys, base) - self._series({**keys, DATE: before}, base)
-        values = np.full(change.shape, np.nan)
-        seasons = rounds.dropna().groupby(rules.season_of(rounds.dropna()))
-        for _, days in seasons if not np.isnan(change).all() else ():
-            chosen, day = days.index.to_numpy(), days.iloc[0]
-            sizes = rules.read_populations(self._config.folder, list(places.categories), day)
-            values[:, chosen] = rules.rate_change(
-                change[:, chosen],
-                sizes[places.codes[chosen]],
-                horizons[chosen],
-                rules.published_thresholds(day),
-            )
-        self._take(values, rules.CATEGORIES, np.array(-2e6))
+        rounds = round_dates(pd.DataFrame(keys), self._config)
+        series = partial(self._series, target=derived.base)
+        if derived.kind != RATE_CHANGE:
+            own = {name: keys[name] for name in keys if name in (*self._rows.keys, DATE)}
+            values, names, over = peaks(series, own, rounds, derived, ids)
+            self._take(values, names, _DERIVED)
+            return over
+        if "horizon" in keys and "location" in keys:
+            values = rate_changes(series, keys, rounds, self._config, is_needed=is_needed)
+            self._take(values, CATEGORIES, _DERIVED)
+        return None
 
     def _series(self, keys: Keys, target: str) -> np.ndarray:
         found = Lookup(self._rows, self._config, self._days, len(keys[DATE]), None)
@@ -257,7 +204,3 @@ class Lookup:
         for source in self._rows.sources(target):
             found.add(source, keys, target)
         return found.values
-
-
-def _is_in_season(days: np.ndarray, last: np.ndarray) -> np.ndarray:
-    return (days > last - 300) & (days <= last + 64)

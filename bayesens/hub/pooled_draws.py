@@ -76,7 +76,7 @@ def _of_one_rule(
         for number in np.unique(source[rows]):
             each, is_own = group[number], source[rows] == number
             cells = np.ix_(is_own, np.searchsorted(models, each.models))
-            draws[(*cells, slice(each.values.shape[2]))] = each.values[place[rows[is_own]]]
+            draws[..., : each.values.shape[2]][cells] = each.values[place[rows[is_own]]]
             shares[cells] = each.shares[place[rows[is_own]]]
         values[rows] = pool_samples(draws, shares, count, rng, weighed[rows])
     if rule and rule.ids:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesens.forecasts.calendar import FIRST_YEAR, LAST_YEAR, MMWR
 
-ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
+_ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
 
 _SEASON_GAP = pd.Timedelta(weeks=9)
 
@@ -29,7 +29,7 @@ class Schedule:
     ) -> None:
         """Note the rounds of one model task, whose ids are in a column, and ``submissions_due``."""
         only = {name: day_of(values[0]) for name, values in allowed.items() if len(values) == 1}
-        origin = next(filter(None, map(only.get, ORIGINS)), None)
+        origin = next(filter(None, map(only.get, _ORIGINS)), None)
         end, anchor = (window or {}).get("end"), (window or {}).get("relative_to")
         for round_id in set(rounds) - set(self._dates):
             date = self._dates[round_id] = day_of(round_id) or origin

@@ -1,19 +1,14 @@
 """Which of a hub's targets a column of observations is, where the file does not say."""
 
-import re
-
 import numpy as np
 
-from bayesens.hub.config import TasksConfig, is_counted
+from bayesens.hub.config import TasksConfig
 from bayesens.hub.derived import derived_targets
+from bayesens.hub.units import is_counted, words_of
+from bayesens.surveillance.headings import NHSN_ADMISSIONS
 from bayesens.tables.reading import Table
 
-# For each disease: the words for it in a target, and its admissions in NHSN's API and portal.
-_NHSN = (
-    ({"flu", "influenza"}, ("totalconfflunewadm", "Total Influenza Admissions")),
-    ({"covid", "covid19"}, ("totalconfc19newadm", "Total COVID-19 Admissions")),
-    ({"rsv"}, ("totalconfrsvnewadm", "Total RSV Admissions")),
-)
+_DISEASES = {"flu": {"flu", "influenza"}, "covid": {"covid", "covid19"}, "rsv": {"rsv"}}
 
 
 def nhsn_columns(table: Table, config: TasksConfig, target: str | None) -> dict[str, str]:
@@ -21,9 +16,9 @@ def nhsn_columns(table: Table, config: TasksConfig, target: str | None) -> dict[
     found = {}
     for name in [target] if target else _observed_targets(config):
         about = config.targets[name]
-        words = _words(f"{name} {about.get('target_name')}")
+        words = words_of(f"{name} {about.get('target_name')}")
         is_admitted = any(word.startswith(("hosp", "admis")) for word in words)
-        headings = [table.find(*names) for diseases, names in _NHSN if diseases & words]
+        headings = [table.find(*NHSN_ADMISSIONS[d]) for d in _DISEASES if _DISEASES[d] & words]
         is_count = is_counted(str(about.get("target_units")))
         if is_admitted and is_count and len(headings) == 1 and headings[0]:
             found[name] = headings[0]
@@ -40,8 +35,8 @@ def target_of(values: np.ndarray, name: str, config: TasksConfig) -> str | None:
         rules = [r for r in config.rules if r.about(target) and r.output_type not in ("pmf", "cdf")]
         if not rules or np.allclose(rules[-1].support(target).snap(values), values):
             fitting.append(target)
-    own = {t: _words(t).difference(*(_words(o) for o in targets if o != t)) for t in fitting}
-    fitting = [t for t in fitting if own[t] & _words(name)] or fitting
+    own = {t: words_of(t).difference(*(words_of(o) for o in targets if o != t)) for t in fitting}
+    fitting = [t for t in fitting if own[t] & words_of(name)] or fitting
     return fitting[0] if len(fitting) == 1 else None
 
 
@@ -52,7 +47,3 @@ def _observed_targets(config: TasksConfig) -> list[str]:
         for target, about in config.targets.items()
         if target not in derived and about.get("is_step_ahead", True)
     ]
-
-
-def _words(text: str) -> set[str]:
-    return set(re.findall(r"[a-z0-9]+", text.casefold()))

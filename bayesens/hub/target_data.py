@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesens.errors import BayesensError, suggestion
+from bayesens.errors import BayesensError, listing, suggestion
 from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.columns import DATE_COLUMNS, ID, TYPE, numbers
+from bayesens.hub.columns import DATE_COLUMNS, ID, ROUND_COLUMNS, TYPE, numbers
 from bayesens.hub.config import TasksConfig
-from bayesens.hub.schedule import ORIGINS, day_of
+from bayesens.hub.schedule import day_of
 from bayesens.hub.target_columns import nhsn_columns, target_of
 from bayesens.hub.task_facts import date_column
 from bayesens.surveillance import headings, timing
@@ -37,11 +37,15 @@ def read_target_data(
 ) -> pd.DataFrame:
     """Read time series and oracle output into one table. By default they are the hub's own."""
     files = truth_files(config, given)
-    parts = []
+    parts, unmet = [], set(named.names)
     for target, source in files:
         table = _open(source, config, named, dialect)
+        unmet = {name for name in unmet if not table.find(name)}
         own = named if len(files) == 1 else _present(named, table)
         parts += _parts(table, config, own, target)
+    if unmet:
+        raise BayesensError(f"no file of target data has the column {listing(sorted(unmet))}")
+    del table
     pa.default_memory_pool().release_unused()
     return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
 
@@ -155,7 +159,7 @@ def _date_heading(
     if named.date:
         return table.require(named.date)
     stated = config.date_col
-    if stated in (*config.round_columns, *ORIGINS) and table.find("horizon"):
+    if stated in (*config.round_columns, *ROUND_COLUMNS) and table.find("horizon"):
         # With a horizon beside it, the round's date says which task a row is for.
         stated = None
     date = table.find(*filter(None, (stated, own, *DATE_COLUMNS))) or timing.find_time(table, tasks)
@@ -229,4 +233,5 @@ def _observations(table: Table, heading: str) -> np.ndarray:
         has_words = np.isin(groups, groups[is_word])
         if (has_words & is_number).any() or (~has_words & ~is_number & (text != "")).any():
             raise
-        return np.where(text == "", None, text)
+        text[text == ""] = None
+        return text

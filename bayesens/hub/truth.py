@@ -9,23 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing, require_positive, suggestion, warn
-from bayesens.forecasts.calendar import MMWR
+from bayesens.errors import BayesensError, require_positive, suggestion, warn
 from bayesens.hub.blocks import Block
 from bayesens.hub.columns import number_label, numbers, relabel
 from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.derived import Derived, derived_targets
 from bayesens.hub.outcomes import Lookup
-from bayesens.hub.target_data import DATE
 from bayesens.hub.tidying import Tasks
 from bayesens.hub.truth_rows import TruthRows
-from bayesens.hub.truth_sources import LATEST, Source, day_labels
+from bayesens.hub.truth_series import History
+from bayesens.hub.truth_sources import day_number
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.releases import reporting_step
-from bayesens.tables.labels import location_order, match_locations
-
-# A week's reports are listed at every issue until it is this old, and then only when they change.
-_WEEKS_LISTED = 26
 
 
 class Truths:
@@ -54,7 +49,8 @@ class Truths:
         *,
         step: float | Mapping[Any, float] | None = None,
     ) -> None:
-        self._config, self._steps = config, step if isinstance(step, Mapping) else {None: step}
+        self._config = config
+        self._steps: Mapping[Any, Any] = step if isinstance(step, Mapping) else {None: step}
         self._scales: dict[tuple[str, int], tuple[float, float]] = {}
         self._rows = TruthRows(table, config, config.kinds if config else columns)
         for target, size in self._steps.items():
@@ -139,10 +135,7 @@ class Truths:
         last, in even steps if they are days or weeks. The table is empty if nothing was known.
         ``where`` picks among further task columns, such as ``{"age_group": "65+"}``.
         """
-        dates, places, values = self._history(target, day, [_day_number(day)], where)
-        table = pd.DataFrame(values[0], pd.DatetimeIndex(dates, name="date"), places)
-        table = table.dropna(axis="columns", how="all")
-        return table.loc[table.first_valid_index() : table.last_valid_index()][: table.size]
+        return self._history(target, day, where).series()
 
     def surveillance(
         self, target: str, day: Any = None, where: Mapping[str, str] | None = None
@@ -152,45 +145,19 @@ class Truths:
         A week is the MMWR week that has most of its days. Its issue is the last week that was over
         when a release came, and of two releases in one issue the later counts.
         """
-        final = self.series(target, day, where)
+        history = self._history(target, day, where)
+        final = history.series()
         if final.empty or len(set(final.index.day_of_week)) > 1:
             by_then = f" by {label(day)}" * (day is not None)
             raise BayesensError(f"the target data has no weekly series of {target!r}{by_then}")
-        weeks = MMWR.week_of(final.index - pd.Timedelta(days=3))
-        sources, today = self._usable(target, day), _day_number(day)
-        times = np.unique(
-            [t for s in sources if s.is_dated for t in s.releases.times if t <= today]
-        )
-        revisions = None
-        if len(times):
-            issues = weeks[0] + (times - 1 - _day_number(final.index[0])) // 7
-            is_last = np.diff(issues, append=LATEST) > 0
-            dates, places, values = self._history(target, day, times[is_last], where)
-            values = values[:, dates.get_indexer(final.index)][
-                ..., places.get_indexer(final.columns)
-            ]
-            is_listed = issues[is_last, None, None] - weeks[:, None] < _WEEKS_LISTED
-            is_listed = ~np.isnan(values) & (
-                is_listed | (np.diff(values, axis=0, prepend=np.nan) != 0)
-            )
-            place, week, issue = np.nonzero(is_listed.T)
-            revisions = pd.DataFrame(
-                {
-                    "place": place,
-                    "week": weeks[week],
-                    "issue": issues[is_last][issue],
-                    "value": values[issue, week, place],
-                }
-            )
-        baselines: dict[str, dict[int, float]] = {name: {} for name in final}
-        return Surveillance(MMWR, final.set_axis(weeks), baselines, revisions)
+        return history.surveillance(final)
 
     def _look_up(
         self, tasks: pd.DataFrame, target: str, kind: str, ids: Sequence[str], days: Iterable[Any]
     ) -> Lookup:
         ids = [number_label(label(name)) for name in ids]
         is_named = kind == "pmf" or (kind == "cdf" and np.isnan(numbers(pd.Series(ids))).any())
-        today = np.array([_day_number(day) for day in days], dtype=np.int64)
+        today = np.array([day_number(day) for day in days], dtype=np.int64)
         found = Lookup(self._rows, self._config, today, len(tasks), ids if is_named else None)
         found.of_tasks(tasks, target, kind, ids, self.derived.get(target))
         return found
@@ -200,9 +167,9 @@ class Truths:
         about = self._config.targets.get(target, {}) if self._config else {}
         if about.get("target_type") == "compositional":
             return 0.0, 0.1
-        today = _day_number(day)
+        today = day_number(day)
         if (target, today) not in self._scales:
-            sources = self._usable(target, day)
+            sources = self._rows.usable(target, today)
             parts = [
                 s.releases.published(today) if s.is_dated else s.before(today) for s in sources
             ]
@@ -211,50 +178,8 @@ class Truths:
             self._scales[target, today] = reporting_step(values), typical
         return self._scales[target, today]
 
-    def _usable(self, target: str, day: Any) -> list[Source]:
-        sources = [source for source in self._rows.sources(target) if source.names is None]
-        if day is not None and any(s.is_dated and not s.is_oracle for s in sources):
-            return [source for source in sources if source.is_dated]
-        return sources
-
-    def _history(
-        self, target: str, day: Any, times: Any, where: Mapping[str, str] | None
-    ) -> tuple[pd.DatetimeIndex, pd.Index, np.ndarray]:
-        """Give the dates, the locations, and the values with shape (time, date, location)."""
-        sources = [source for source in self._usable(target, day) if len(source.days)]
-        sources = [source for source in sources if not source.is_oracle] or sources
-        days = np.unique(np.concatenate([[], *(source.days for source in sources)]))
-        if len(days) > 1:
-            even = np.arange(days[0], days[-1] + 1, 1 if np.diff(days).min() == 1 else 7)
-            days = even if np.isin(days, even).all() else days
-        places = self._places(sources)
-        cells = {
-            DATE: day_labels(np.repeat(days, len(places))),
-            "location": relabel(places)[np.tile(np.arange(len(places)), len(days))],
-        }
-        count = len(days) * len(places)
-        found = Lookup(self._rows, self._config, np.asarray(times, dtype=np.int64), count, None)
-        for source in sources:
-            for name in set(source.keys) - {DATE, "location"}:
-                choices = [(where or {})[name]] if name in (where or {}) else source.keys[name]
-                if len(choices) > 1 and name != "horizon":
-                    raise BayesensError(
-                        f"the target data has a series of {target!r} for each {name}: "
-                        f"{listing(choices)}"
-                    )
-                cells[name] = relabel(pd.Index(choices[:1]))[np.zeros(count, int)]
-            found.add(source, cells, target)
-        values = found.values.reshape(len(times), len(days), len(places))
-        return pd.to_datetime(days, unit="D").as_unit("ns"), places, values
-
-    def _places(self, sources: list[Source]) -> pd.Index:
-        """Name the sources' locations, as the hub does where it knows them."""
-        names = sorted({name for source in sources for name in source.keys.get("location", ())})
-        listed = sorted(self._config.labels("location") - {""}) if self._config else []
-        found = match_locations(names, listed)
-        names = [name if at < 0 else listed[at] for name, at in zip(names, found, strict=True)]
-        names = sorted(set(names) - {""}, key=location_order)
-        return pd.Index(names or (listed if len(listed) == 1 else ["All"]), name="location")
+    def _history(self, target: str, day: Any, where: Mapping[str, str] | None) -> History:
+        return History(self._rows, self._config, target, day_number(day), where or {})
 
 
 class Truth:
@@ -280,7 +205,3 @@ class Truth:
         return self._truths.labels(rows, block.target, block.output_type, block.ids, self._as_of)[
             place
         ]
-
-
-def _day_number(day: Any) -> int:
-    return LATEST if pd.isna(day) else (pd.Timestamp(day).normalize() - pd.Timestamp(0)).days

@@ -1,7 +1,7 @@
 """Tidy a table of target data once, and hand out each target's part of it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayesens.hub.columns import ID, MISSING, TYPE, code_key, number_label, rela
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.target_data import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
 from bayesens.hub.task_facts import date_column
-from bayesens.hub.truth_sources import OUTCOME, PUBLIC, Source, day_numbers, sources_of
+from bayesens.hub.truth_sources import LATEST, OUTCOME, PUBLIC, Source, day_numbers, sources_of
 from bayesens.surveillance.releases import public_from
 from bayesens.tables.labels import one_spelling
 
@@ -58,6 +58,13 @@ class TruthRows:
                 return found + marked
         # Any of the other types' rows holds the observation itself.
         return found + self._sources(target, True, "", ())
+
+    def usable(self, target: str, day: int) -> list[Source]:
+        """Give the sources of a target's numbers that count on a day."""
+        sources = [source for source in self.sources(target) if source.names is None]
+        if day != LATEST and any(s.is_dated and not s.is_oracle for s in sources):
+            return [source for source in sources if source.is_dated]
+        return sources
 
     def claim(self, source: Source, target: str) -> None:
         """Note that a series gave a target's truths. One that names no target serves only one."""
@@ -129,11 +136,12 @@ class TruthRows:
 
     def _column(self, values: pd.Series, name: str) -> pd.Categorical:
         known = self._config.labels(name) if self._config else set()
-        respell = number_label if name == ID else code_key
-        column = relabel(values, lambda t: "" if t in MISSING and t not in known else respell(t))
+        respell: Callable[[str], str] = number_label if name == ID else code_key
+        column = relabel(values, lambda text: "" if text in MISSING and text not in known else text)
         if name == "location":
-            column = relabel(column, one_spelling(column.categories).__getitem__)
-        return column
+            column = relabel(column, lambda text: text if text.isdecimal() else code_key(text))
+            respell = one_spelling(column.categories).__getitem__
+        return relabel(column, respell)
 
 
 def _standard_names(table: pd.DataFrame, own_date: str | None, tasks: list[str]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,15 +78,15 @@ def sources_of(
     """
     has_horizon = (rows["horizon"] != "").to_numpy() if "horizon" in keys else False
     groups = 2 * has_horizon + (rows[AS_OF] != "").to_numpy()
-    for group in np.unique(groups):
-        part = rows[groups == group]
+    for group in np.flatnonzero(np.bincount(groups)):
+        part = rows if (groups == group).all() else rows[groups == group]
         used = [name for name in keys if (part[name] != "").any()]
         names = None
         if kind in ("pmf", "cdf"):
             part, names = _marked(part, used, kind, ids)
         elif isinstance(part[OUTCOME].dtype, pd.CategoricalDtype):
             part, names = _named(part)
-        columns = {name: part[name].cat.remove_unused_categories().array for name in used}
+        columns = {name: relabel(part[name]) for name in used}
         cells = np.zeros(len(part), dtype=np.int64)
         for column in columns.values():
             cells = cells * len(column.categories) + column.codes
@@ -96,6 +97,11 @@ def sources_of(
             is_oracle,
             is_dated=bool(group % 2),
         )
+
+
+def day_number(day: Any) -> int:
+    """Count the days from 1970 to a date. None is later than any."""
+    return LATEST if pd.isna(day) else (pd.Timestamp(day).normalize() - pd.Timestamp(0)).days
 
 
 def day_numbers(column: pd.Categorical) -> np.ndarray:

@@ -15,7 +15,7 @@ from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.surveillance.releases import Releases
 from bayesens.surveillance.revisions import read_revisions
 from bayesens.surveillance.series import read_series
-from bayesens.tables.labels import location_key
+from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import Source
 
 
@@ -53,8 +53,9 @@ class Surveillance:
         final = series.pivot(index="week", columns="location", values="value")
         weeks = range(final.first_valid_index(), final.last_valid_index() + 1)
         final = final.reindex(index=weeks, columns=series["location"].unique())
-        spelt = {location_key(name): name for name in spelling}
-        names = [spelt.get(location_key(name), name) for name in final.columns]
+        spelt = list(spelling)
+        places = match_locations(final.columns, spelt)
+        names = [name if at < 0 else spelt[at] for name, at in zip(final, places, strict=True)]
         final = final.set_axis(names, axis="columns")
         levels: dict[str, dict[int, float]] = {name: {} for name in names}
         if baselines is not None:
@@ -76,18 +77,17 @@ class Surveillance:
 
     def choose(self, locations: str | Iterable[str] | None) -> list[str]:
         """Find locations by any of their usual spellings, and give them in the series' order."""
-        names = {location_key(name): name for name in self.final.columns}
+        names = list(self.final.columns)
         locations = (
             [locations]
             if isinstance(locations, str)
             else list(() if locations is None else locations)
         )
-        for name in locations:
-            if location_key(name) not in names:
-                hint = suggestion(name, names.values())
-                raise BayesensError(f"the series has no location {name!r}; {hint}")
-        wanted = {location_key(name) for name in locations} if locations else names
-        return [name for key, name in names.items() if key in wanted]
+        places = match_locations(locations, names)
+        if (places < 0).any():
+            name = locations[int(np.argmin(places))]
+            raise BayesensError(f"the series has no location {name!r}; {suggestion(name, names)}")
+        return [names[place] for place in np.unique(places)] or names
 
     def as_of(self, week: int) -> pd.DataFrame:
         """Give the series up to a week, as it stood then.
@@ -172,11 +172,11 @@ class Surveillance:
 
 def _matched(rows: pd.DataFrame, names: list[str], what: str) -> pd.DataFrame:
     """Keep the rows of the series' locations, and give each its location's position."""
-    places = {location_key(name): place for place, name in enumerate(names)}
     theirs = rows["location"].unique()
     if len(names) == len(theirs) == 1 and UNNAMED_LOCATION in (names[0], theirs[0]):
         return rows.assign(place=0)
-    found = rows["location"].map({name: places.get(location_key(name)) for name in theirs})
+    found = rows["location"].map(dict(zip(theirs, match_locations(theirs, names), strict=True)))
+    found = found.where(found >= 0)
     if found.isna().all():
         warn(
             f"the {what} are not used: they are for {listing(theirs, 3)}, and the series is for "

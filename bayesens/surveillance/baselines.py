@@ -37,6 +37,14 @@ def read_baselines(
     DataFrame
         ``location``, ``season`` (as ``2016/2017``) and ``baseline``, sorted. An empty cell gives
         no row.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import pandas as pd
+    >>> be.read_baselines(pd.DataFrame({"region": ["Region 1"], "2016-17": [1.4]}))
+           location     season  baseline
+    0  HHS Region 1  2016/2017       1.4
     """
     table = read_table(
         path, expect=(*LOCATIONS, "season"), dialect=Dialect(encoding, decimal, date_order)

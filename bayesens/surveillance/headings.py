@@ -20,6 +20,12 @@ YEARS = ("year", "mmwr_year", "epi_year", "iso_year")
 WEEKS = ("week", "epiweek", "mmwr_week", "week_of_year", "year_week", "iso_week", "time_value")
 RELEASES = ("as_of", "issue_date", "release_date", "version", "report_time", "as_of_date")
 HEADINGS = (*LOCATIONS, *DATES, *YEARS, *WEEKS, "region_type")
+# As NHSN's API and its portal name them.
+NHSN_ADMISSIONS = {
+    "flu": ("totalconfflunewadm", "Total Influenza Admissions"),
+    "covid": ("totalconfc19newadm", "Total COVID-19 Admissions"),
+    "rsv": ("totalconfrsvnewadm", "Total RSV Admissions"),
+}
 
 _NOT_VALUES = (
     *(*HEADINGS, *RELEASES, "season", "season_week", "month", "issue", "lag", "geo_type"),
@@ -64,6 +70,7 @@ def only_value(table: Table, taken: tuple[str | None, ...] = ()) -> str:
     """Give the one column that can hold the values, or ask which it is."""
     known = {name_key(name) for name in (*_NOT_VALUES, *taken)}
     others = [c for c in table.columns if name_key(c) not in known and "date" not in c.casefold()]
+    others = [c for names in NHSN_ADMISSIONS.values() if (c := table.find(*names))] or others
     if len(others) > 1:
         others = [name for name in others if table.values(name).dtype.kind in "if"] or others
     if len(others) != 1:

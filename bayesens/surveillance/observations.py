@@ -1,5 +1,7 @@
 """Find the place, the week and the value in each row of a surveillance table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -29,9 +31,10 @@ _LEVEL_NAMES = {
 def weekly_rows(table: Table, named: Columns, system: str | None) -> tuple[pd.DataFrame, Calendar]:
     """Give each row's ``location``, ``week``, ``value`` and, if it has one, ``issue``.
 
-    The index is the row's position in the table. Repeated rows are left out with a warning, and of
+    Repeated rows are left out with a warning, and of
     two releases in one issue the later counts.
     """
+    table, named = _one_signal(table, named)
     weeks, calendar = weeks_of(table, named.date, system)
     place = table.require(named.location) if named.location else table.find(*LOCATIONS)
     rows = pd.DataFrame({"location": locations(table, place), "week": weeks})
@@ -111,6 +114,29 @@ def without_repeats(
         count = len(rows) - len(distinct)
         warn(f"{table.where(first)}: repeats an earlier row; left out {count} such in all")
     return distinct
+
+
+def _one_signal(table: Table, named: Columns) -> tuple[Table, Columns]:
+    """Pick one series from Delphi's long rows: the signal named as the value, for all ages."""
+    if (column := table.find("signal")) and table.find("value"):
+        codes, signals = table.distinct(column)
+        if named.value in signals:
+            table, named = (
+                table.keep(codes == signals.index(named.value)),
+                replace(named, value=None),
+            )
+        elif len(signals) > 1:
+            raise BayesensError(
+                f"{table.source}: has the signals {listing(signals)}; name one with --value-column "
+                "(value= in Python)"
+            )
+    if column := table.find("age_group"):
+        codes, ages = table.distinct(column)
+        whole = [age for age in ages if name_key(age) in ("all", "allages", "overall", "total")]
+        if len(whole) == 1 < len(ages):
+            warn(f"{table.source}: read the {column} {whole[0]!r}, and left out the others")
+            table = table.keep(codes == ages.index(whole[0]))
+    return table, named
 
 
 def _tells_apart(table: Table, column: str, one: int, other: int) -> bool:

@@ -61,11 +61,13 @@ class Releases:
 def public_from(releases: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Give the day from which each row was public, from its release's date and its own day.
 
-    Some archives date a release by the last day that it covers, which must end before it can be
-    published. All are numbers of days, with NaN for a row that has no day.
+    Some archives date a release by the first or last day of its last week, which must end before
+    it can be published. No row is public before its own day is over. All are numbers of days, with
+    NaN for a row that has no day.
     """
     last = pd.Series(days).groupby(releases).transform("max").to_numpy()
-    return np.fmax(releases, last + 1)
+    is_named_by_week = (last == releases) | (last == releases + 6)
+    return np.fmax(releases, np.where(is_named_by_week, last, days) + 1)
 
 
 def reporting_step(values: ArrayLike) -> float:

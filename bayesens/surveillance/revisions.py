@@ -36,6 +36,17 @@ def read_revisions(
     DataFrame
         ``location``, ``date``, ``issue`` and ``value``, sorted. The issue is a week's date too,
         and equals ``date`` in a first report that came on time.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import pandas as pd
+    >>> releases = ["2025-01-08", "2025-01-10", "2025-01-15"]
+    >>> table = pd.DataFrame({"date": "2025-01-04", "as_of": releases, "value": [100, 110, 120]})
+    >>> be.read_revisions(table)
+      location       date      issue  value
+    0      All 2025-01-04 2025-01-04  110.0
+    1      All 2025-01-04 2025-01-11  120.0
     """
     named, dialect = Columns(date, location, value), Dialect(encoding, decimal, date_order)
     table = read_table(path, expect=(*named.names, *HEADINGS), dialect=dialect)

@@ -31,7 +31,8 @@ def read_series(
         Delimited text, xlsx, parquet, JSON or FluView's zip.
     value : str, optional
         The column of values. By default it is weighted ILI, a column with a usual name such as
-        ``value`` or ``total_cases``, or the only other column of numbers.
+        ``value`` or ``total_cases``, or the only other column of numbers. Among Delphi's rows of
+        several signals, it is the signal.
     date, location : str, optional
         The columns of dates or weeks and of places, if their headings are not usual ones.
     calendar : {"mmwr", "iso", "day-of-year"}, optional
@@ -47,6 +48,16 @@ def read_series(
     DataFrame
         ``location``, ``date`` and ``value``, sorted, with NaN for weeks that are missing. An MMWR
         week's date is its Saturday. A table that names no location gets the location ``All``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"yearweek": ["2026-W01", "2026-W02"], "area": "PT", "rate": [8, 9]})
+    >>> be.read_series(table)
+      location       date  value
+    0       PT 2026-01-03    8.0
+    1       PT 2026-01-10    9.0
     """
     named, dialect = Columns(date, location, value), Dialect(encoding, decimal, date_order)
     table = read_table(path, expect=(*named.names, *HEADINGS), dialect=dialect)

@@ -58,7 +58,7 @@ def week_edge(heading: str) -> int:
     key = name_key(heading)
     if re.search(r"start|begin|commenc", key):
         return -1
-    return int(bool(re.search(r"(?<!cal)end|truthdate", key)))
+    return int(bool(re.search(r"(^|week|wk|target|period|date)end|truthdate", key)))
 
 
 def holds_weeks(table: Table, column: str) -> bool:

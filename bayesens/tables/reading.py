@@ -1,5 +1,6 @@
 """The one reader of users' tables, as people, Windows and spreadsheets save them."""
 
+import copy
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -76,6 +77,13 @@ class Table:
     def has_row_names(self) -> bool:
         """Whether a column has no heading."""
         return "" in self._cells
+
+    def keep(self, chosen: np.ndarray) -> "Table":
+        """Keep some rows, which messages still place by their lines in the file."""
+        other = copy.copy(self)
+        other._lines = self._lines[chosen]
+        other._cells = {name: column.filter(chosen) for name, column in self._cells.items()}
+        return other
 
     def find(self, *names: str) -> str | None:
         """Give the heading of the first of these columns, whatever its case and punctuation."""

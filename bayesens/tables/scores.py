@@ -49,6 +49,16 @@ def read_scores(
     -------
     DataFrame
         The rows in the file's order. ``-Inf`` is ``-inf``, and ``NA`` or an empty cell is NaN.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import os
+    >>> with open("scores.csv", "w") as file:
+    ...     print("season;kde;sarima", "2015-16;-1,9;-Inf", sep=os.linesep, file=file)
+    >>> be.read_scores("scores.csv")
+          season  kde  sarima
+    0  2015/2016 -1.9    -inf
     """
     components, covariates = _listed(components), _listed(covariates)
     table = read_table(

@@ -1,0 +1,100 @@
+"""A target's data as a table of dates by locations, as it stood on a day."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, listing
+from bayesens.forecasts.calendar import MMWR
+from bayesens.hub.columns import relabel
+from bayesens.hub.config import TasksConfig
+from bayesens.hub.outcomes import Lookup
+from bayesens.hub.target_data import DATE
+from bayesens.hub.truth_rows import TruthRows
+from bayesens.hub.truth_sources import LATEST, day_labels, day_number
+from bayesens.surveillance.archive import Surveillance
+from bayesens.surveillance.observations import UNNAMED_LOCATION
+from bayesens.tables.labels import location_order, match_locations
+
+# A week's reports are listed at every issue until it is this old, and then only when they change.
+_WEEKS_LISTED = 26
+
+
+class History:
+    """What had been published of one target by a day. Oracle output stands in for a series."""
+
+    def __init__(
+        self,
+        rows: TruthRows,
+        config: TasksConfig | None,
+        target: str,
+        day: int,
+        where: Mapping[str, str],
+    ) -> None:
+        self._rows, self._config, self._target, self._day = rows, config, target, day
+        sources = [source for source in rows.usable(target, day) if len(source.days)]
+        self._sources = [source for source in sources if not source.is_oracle] or sources
+        self._fixed = {}
+        for source in self._sources:
+            for name in set(source.keys) - {DATE, "location"}:
+                choices = [where[name]] if name in where else list(source.keys[name])
+                if len(choices) > 1 and name != "horizon":
+                    raise BayesensError(
+                        f"the target data has a series of {target!r} for each {name}: "
+                        f"{listing(choices)}"
+                    )
+                self._fixed[name] = choices[0]
+
+    def series(self) -> pd.DataFrame:
+        """Give the table from the first date with a value to the last."""
+        days = np.unique(np.concatenate([[], *(source.days for source in self._sources)]))
+        places = self._places()
+        values = self._at(np.array([self._day]), days, places)[0]
+        table = pd.DataFrame(values, days, places).dropna(how="all").dropna(axis=1, how="all")
+        if len(table) > 1:
+            days = table.index.to_numpy()
+            even = np.arange(days[0], days[-1] + 1, 1 if np.diff(days).min() == 1 else 7)
+            table = table.reindex(even if np.isin(days, even).all() else days)
+        return table.set_axis(pd.to_datetime(table.index, unit="D").as_unit("ns").rename("date"))
+
+    def surveillance(self, final: pd.DataFrame) -> Surveillance:
+        """Put the weekly table of :meth:`series` together with its revisions."""
+        weeks = MMWR.week_of(final.index - pd.Timedelta(days=3))
+        days = day_number(final.index[0]) + 7.0 * np.arange(len(weeks))
+        times = np.unique([t for s in self._sources if s.is_dated for t in s.releases.times])
+        times, revisions = times[times <= self._day], None
+        if len(times):
+            issues = weeks[0] + (times - 1 - int(days[0])) // 7
+            is_last = np.diff(issues, append=LATEST) > 0
+            issues, values = issues[is_last], self._at(times[is_last], days, final.columns)
+            is_young = issues[:, None, None] - weeks[:, None] < _WEEKS_LISTED
+            has_changed = np.diff(values, axis=0, prepend=np.nan) != 0
+            place, week, issue = np.nonzero((~np.isnan(values) & (is_young | has_changed)).T)
+            columns = {"place": place, "week": weeks[week], "issue": issues[issue]}
+            revisions = pd.DataFrame({**columns, "value": values[issue, week, place]})
+        return Surveillance(MMWR, final.set_axis(weeks), {name: {} for name in final}, revisions)
+
+    def _at(self, times: np.ndarray, days: np.ndarray, places: pd.Index) -> np.ndarray:
+        """Give the values that stood at times, with shape (time, day, place)."""
+        count = len(days) * len(places)
+        cells = {
+            name: relabel(pd.Index([value]))[np.zeros(count, dtype=int)]
+            for name, value in self._fixed.items()
+        }
+        cells[DATE] = day_labels(np.repeat(days, len(places)))
+        cells["location"] = relabel(places)[np.tile(np.arange(len(places)), len(days))]
+        found = Lookup(self._rows, self._config, times, count, None)
+        for source in self._sources:
+            found.add(source, cells, self._target)
+        return found.values.reshape(len(times), len(days), len(places))
+
+    def _places(self) -> pd.Index:
+        """Name the locations, as the hub does where it knows them."""
+        names = sorted({name for s in self._sources for name in s.keys.get("location", ())})
+        listed = sorted(self._config.labels("location") - {""}) if self._config else []
+        found = match_locations(names, listed)
+        names = [name if at < 0 else listed[at] for name, at in zip(names, found, strict=True)]
+        names = sorted(set(names) - {""}, key=location_order)
+        only = listed if len(listed) == 1 else [UNNAMED_LOCATION]
+        return pd.Index(names or only, name="location")
