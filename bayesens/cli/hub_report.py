@@ -1,0 +1,68 @@
+"""The command ``hub report``."""
+
+import argparse
+
+from bayesens.cli.hub_flags import add_hub_argument, add_target_flag, add_with_flag
+from bayesens.cli.parsing import Commands, add_command, comma_list, say
+from bayesens.cli.paths import WRITTEN
+from bayesens.cli.reading import add_truth_flags, read_truth, step_option
+
+
+def register(actions: Commands) -> None:
+    """Add ``report`` to the commands of ``hub``."""
+    parser = add_command(
+        actions,
+        "report",
+        "write one HTML page of leaderboards, calibration, fan charts and ensemble weights",
+        "hub report FluSight-forecast-hub --out report.html",
+        "hub report HUB --with submissions/ --rounds 2024-11-23:2025-05-31 "
+        "--baseline FluSight-ensemble --fans US,CA,Vermont --out report.html",
+    )
+    add_hub_argument(parser)
+    add_with_flag(parser)
+    parser.add_argument("--rounds", metavar="FIRST:LAST", help="only these rounds")
+    add_target_flag(parser)
+    parser.add_argument(
+        "--baseline", metavar="MODEL", help="what scores are relative to (default: the hub's)"
+    )
+    for flag, told in (
+        ("--models", "only these of the hub's models"),
+        ("--highlight", "models to single out, beside those of --with and the hub's ensemble"),
+        ("--locations", "score only these (default: all but the nation, which is shown apart)"),
+        ("--fans", "the locations of the fan charts (default: six, from large to small)"),
+    ):
+        parser.add_argument(flag, type=comma_list, metavar="A,B", help=told)
+    parser.add_argument(
+        "--horizons",
+        type=_whole_numbers,
+        metavar="0,1",
+        help="score only these (default: all but negative ones; write --horizons=-1,0 for those)",
+    )
+    parser.add_argument(
+        "--out", required=True, type=WRITTEN, metavar="FILE.html", help="the page to write"
+    )
+    add_truth_flags(parser)
+    parser.set_defaults(run=_report)
+
+
+def _whole_numbers(text: str) -> list[int]:
+    try:
+        return [int(item) for item in comma_list(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,1,2,3") from None
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from bayesens.hub.hub import Hub
+    from bayesens.pipeline.report.report import report_hub
+
+    hub = Hub(arguments.hub, tasks=arguments.tasks)
+    names = "with_ rounds target baseline models highlight locations horizons fans out"
+    report = report_hub(
+        hub,
+        truth=read_truth(hub, arguments),
+        step=step_option(arguments),
+        **{name: getattr(arguments, name) for name in names.split()},
+    )
+    say(f"wrote {arguments.out}")
+    print(report)

@@ -1,0 +1,1 @@
+"""The HTML report on a hub: who is winning, and what that rests on."""
