@@ -65,7 +65,9 @@ def relabel(values: Iterable[object], respell: Callable[[str], str] = str) -> pd
         codes, distinct = pd.factorize(values)
     if getattr(distinct, "dtype", None) == np.float32:
         distinct = np.asarray(distinct).astype(str).astype(float)
-    texts = [respell(label(value)) for value in distinct] + [""] * bool((codes < 0).any())
+    texts = [respell(label(value)) for value in np.asarray(distinct, dtype=object)] + [""] * bool(
+        (codes < 0).any()
+    )
     merged, categories = pd.factorize(np.array(texts, dtype=object), sort=True)
     merged = merged.astype(np.min_scalar_type(-len(texts) - 1))
     return pd.Categorical.from_codes(

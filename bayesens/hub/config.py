@@ -238,6 +238,8 @@ class TasksConfig:
 
 def label(value: Any) -> str:
     """Spell a value so that equal ones match: 0.35000000000000003 is 0.35, and 1.0 is 1."""
+    if type(value) is str:
+        return value.strip().removesuffix(" 00:00:00")
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

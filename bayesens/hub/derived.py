@@ -5,6 +5,7 @@ The same functions turn trajectories into forecasts, and observations into truth
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.schedule import day_of, season_weeks
 from bayesens.hub.units import is_counted, words_of
+from bayesens.tables.files import read_bytes
 from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import read_table
 
@@ -149,11 +151,20 @@ def read_populations(folder: Path, locations: Sequence[str], day: pd.Timestamp) 
     season = season_of(day)
     names = (f"locations_{season}{(season + 1) % 100:02d}.csv", "locations.csv")
     for path in (folder / "auxiliary-data" / name for name in names):
-        table = read_table(path, expect=("location", "population")) if path.is_file() else None
-        if table and (place := table.find("location")) and (size := table.find("population")):
-            sizes = np.append(table.numbers(size), np.nan)
-            return np.where(sizes > 0, sizes, np.nan)[match_locations(locations, table.text(place))]
+        if path.is_file() and (listed := _populations(path, read_bytes(path))):
+            return listed[1][match_locations(locations, listed[0])]
     return np.full(len(locations), np.nan)
+
+
+@lru_cache(maxsize=8)
+def _populations(path: Path, content: bytes) -> tuple[np.ndarray, np.ndarray] | None:
+    """Give a file's places, and their sizes with NaN after the last."""
+    table = read_table(content, expect=("location", "population"), name=str(path))
+    place, size = table.find("location"), table.find("population")
+    if place is None or size is None:
+        return None
+    sizes = np.append(table.numbers(size), np.nan)
+    return table.text(place), np.where(sizes > 0, sizes, np.nan)
 
 
 def _words(about: Mapping[str, object], field: str = "target_id") -> set[str]:

@@ -54,7 +54,7 @@ def peaks(
     """
     seasons: dict[tuple[str, ...], list[pd.Timestamp]] = {}
     is_week = derived.kind == rules.PEAK_WEEK
-    named = [name for name in ids if is_week and day_of(name)]
+    named = tuple(name for name in ids if is_week and day_of(name))
     for day in rounds.dropna().unique():
         weeks = derived.weeks(day)
         if named and not set(weeks) <= set(derived.listed):

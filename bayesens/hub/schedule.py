@@ -1,11 +1,14 @@
 """When a hub's rounds are due, and how one season's dates carry over to another."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesens.errors import warn
 from bayesens.forecasts.calendar import FIRST_YEAR, LAST_YEAR, MMWR
 
 _ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
@@ -33,11 +36,14 @@ class Schedule:
         end, anchor = (window or {}).get("end"), (window or {}).get("relative_to")
         for round_id in set(rounds) - set(self._dates):
             date = self._dates[round_id] = day_of(round_id) or origin
-            if isinstance(end, int | float):
+            if re.fullmatch(r"[-+]?\d{1,4}(\.0)?", str(end)):
                 start = date if anchor == column else only.get(str(anchor)) or date
-                due = start and start + pd.Timedelta(days=int(end))
+                due = start and start + pd.Timedelta(days=int(float(str(end))))
             else:
-                due = day_of(str(end)[:10]) or date
+                due = day_of(str(end)[:10])
+                if due is None and end is not None:
+                    warn(f"submissions_due ends on {end!r}, which is no date; the round's is used")
+                due = due or date
                 if due and date and len(rounds) > 1:
                     # One window for many rounds says only when the last of them closes.
                     due = min(due, date)
@@ -60,6 +66,7 @@ class Schedule:
         return day + (due - date) if day and due and date else day
 
 
+@lru_cache(maxsize=2**12)
 def day_of(text: str) -> pd.Timestamp | None:
     """Read a date such as 2025-01-11, and give None for anything else."""
     if len(text) != 10 or text[4] != "-" or text[7] != "-":
@@ -76,7 +83,8 @@ def shifted(dates: Iterable[str], gap: pd.Timedelta) -> tuple[str, ...]:
     return tuple(f"{day + gap:%Y-%m-%d}" if (day := day_of(text)) else text for text in dates)
 
 
-def season_weeks(listed: Iterable[str], day: pd.Timestamp) -> tuple[str, ...]:
+@lru_cache(maxsize=2**10)
+def season_weeks(listed: tuple[str, ...], day: pd.Timestamp) -> tuple[str, ...]:
     """Give the weeks of the season nearest to a day, from the dates of one or more seasons' weeks.
 
     A season that is not listed has the first and last week numbers of the nearest that is.

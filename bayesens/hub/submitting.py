@@ -12,10 +12,10 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.validation_report import ValidationReport
 from bayesens.hub import submission_rules
 from bayesens.hub.blocks import rule_ids
+from bayesens.hub.choosing import require_model_id
 from bayesens.hub.columns import ID, MODEL, OUTPUT_COLUMNS, TYPE, numbers, relabel, round_suggestion
 from bayesens.hub.config import ROUND_ID, TasksConfig
 from bayesens.hub.files import (
-    MODEL_ID,
     arrow_schema,
     as_text,
     parse_name,
@@ -54,10 +54,7 @@ def write_round(
     forecasts: pd.DataFrame, path: StrPath, model_id: str, config: TasksConfig, formats: list[str]
 ) -> Path:
     """Write rows that break no rule, to a file or into a folder under the hub's name for it."""
-    if not MODEL_ID.fullmatch(model_id):
-        raise BayesensError(
-            f"the model id {model_id!r} must be TEAM-MODEL, each of letters, digits and underscores"
-        )
+    require_model_id(model_id)
     output, round_id = _one_round(forecasts, config)
     file = Path(path).expanduser()
     suffix = next((name for name in _FORMATS if name in formats), _FORMATS[0])

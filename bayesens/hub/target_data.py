@@ -109,7 +109,10 @@ def _parts(
     elif heading := table.require(named.value) if named.value else table.find(*VALUE_NAMES):
         values = {target: (OBSERVATION, _observations(table, heading))}
     elif found := nhsn_columns(table, config, target):
-        values = {name: (OBSERVATION, table.numbers(heading)) for name, heading in found.items()}
+        values = {
+            name: (OBSERVATION, table.numbers(heading, whole=True))
+            for name, heading in found.items()
+        }
     else:
         values = {target: (OBSERVATION, _observations(table, headings.only_value(table, taken)))}
     parts = []

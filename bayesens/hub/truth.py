@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, require_positive, suggestion, warn
+from bayesens.errors import BayesensError, require_positive, suggestion
 from bayesens.hub.blocks import Block
 from bayesens.hub.columns import number_label, numbers, relabel
 from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.derived import Derived, derived_targets
 from bayesens.hub.outcomes import Lookup
-from bayesens.hub.tidying import Tasks
 from bayesens.hub.truth_rows import TruthRows
 from bayesens.hub.truth_series import History
-from bayesens.hub.truth_sources import day_number
+from bayesens.hub.truth_sources import LATEST, day_number
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.releases import reporting_step
 
@@ -51,6 +50,7 @@ class Truths:
     ) -> None:
         self._config = config
         self._steps: Mapping[Any, Any] = step if isinstance(step, Mapping) else {None: step}
+        self._histories: dict[tuple[object, ...], History] = {}
         self._scales: dict[tuple[str, int], tuple[float, float]] = {}
         self._rows = TruthRows(table, config, config.kinds if config else columns)
         for target, size in self._steps.items():
@@ -135,7 +135,7 @@ class Truths:
         last, in even steps if they are days or weeks. The table is empty if nothing was known.
         ``where`` picks among further task columns, such as ``{"age_group": "65+"}``.
         """
-        return self._history(target, day, where).series()
+        return self._history(target, day, where).series(day_number(day))
 
     def surveillance(
         self, target: str, day: Any = None, where: Mapping[str, str] | None = None
@@ -146,11 +146,11 @@ class Truths:
         when a release came, and of two releases in one issue the later counts.
         """
         history = self._history(target, day, where)
-        final = history.series()
+        final = history.series(day_number(day))
         if final.empty or len(set(final.index.day_of_week)) > 1:
             by_then = f" by {label(day)}" * (day is not None)
             raise BayesensError(f"the target data has no weekly series of {target!r}{by_then}")
-        return history.surveillance(final)
+        return history.surveillance(final, day_number(day))
 
     def _look_up(
         self, tasks: pd.DataFrame, target: str, kind: str, ids: Sequence[str], days: Iterable[Any]
@@ -179,29 +179,8 @@ class Truths:
         return self._scales[target, today]
 
     def _history(self, target: str, day: Any, where: Mapping[str, str] | None) -> History:
-        return History(self._rows, self._config, target, day_number(day), where or {})
-
-
-class Truth:
-    """The truths of some model output's blocks on one day."""
-
-    def __init__(self, table: pd.DataFrame, output: Tasks, as_of: pd.Timestamp | None) -> None:
-        self._truths = Truths(table, output.config, output.tasks.columns)
-        self._output, self._as_of = output, as_of
-
-    def prepare(self, block: Block) -> Block:
-        """Give a block its target's step and offset."""
-        return self._truths.prepare(block, self._as_of)
-
-    def of(self, block: Block) -> np.ndarray:
-        """Give each forecast's truth as text: a number, a category, or ``""`` if unknown."""
-        if self._as_of is not None and not self._truths.is_dated(block.target):
-            warn(
-                "some target data has no as_of column, so earlier weeks are used with any later "
-                "revisions"
-            )
-        tasks, place = np.unique(block.task, return_inverse=True)
-        rows = self._output.tasks.iloc[tasks]
-        return self._truths.labels(rows, block.target, block.output_type, block.ids, self._as_of)[
-            place
-        ]
+        where, today = where or {}, day_number(day)
+        key = (target, today == LATEST, *where.items())
+        if key not in self._histories:
+            self._histories[key] = History(self._rows, self._config, target, today, where)
+        return self._histories[key]

@@ -1,6 +1,7 @@
 """A target's data as a table of dates by locations, as it stood on a day."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayesens.hub.config import TasksConfig
 from bayesens.hub.outcomes import Lookup
 from bayesens.hub.target_data import DATE
 from bayesens.hub.truth_rows import TruthRows
-from bayesens.hub.truth_sources import LATEST, day_labels, day_number
+from bayesens.hub.truth_sources import LATEST, Keys, day_labels, day_number
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.tables.labels import location_order, match_locations
@@ -22,7 +23,10 @@ _WEEKS_LISTED = 26
 
 
 class History:
-    """What had been published of one target by a day. Oracle output stands in for a series."""
+    """One target's published values. Oracle output stands in where it has no series.
+
+    ``day`` chooses the sources, which differ only between the latest data and any given day.
+    """
 
     def __init__(
         self,
@@ -32,9 +36,10 @@ class History:
         day: int,
         where: Mapping[str, str],
     ) -> None:
-        self._rows, self._config, self._target, self._day = rows, config, target, day
+        self._rows, self._config, self._target = rows, config, target
         sources = [source for source in rows.usable(target, day) if len(source.days)]
         self._sources = [source for source in sources if not source.is_oracle] or sources
+        self._days = np.unique(np.concatenate([[], *(source.days for source in self._sources)]))
         self._fixed = {}
         for source in self._sources:
             for name in set(source.keys) - {DATE, "location"}:
@@ -46,28 +51,29 @@ class History:
                     )
                 self._fixed[name] = choices[0]
 
-    def series(self) -> pd.DataFrame:
-        """Give the table from the first date with a value to the last."""
-        days = np.unique(np.concatenate([[], *(source.days for source in self._sources)]))
-        places = self._places()
-        values = self._at(np.array([self._day]), days, places)[0]
-        table = pd.DataFrame(values, days, places).dropna(how="all").dropna(axis=1, how="all")
+    def series(self, day: int) -> pd.DataFrame:
+        """Give the table as it stood on a day, from the first date with a value to the last."""
+        values = self._at(np.array([day]))[0]
+        rows, columns = (~np.isnan(values).all(axis=axis) for axis in (1, 0))
+        table = pd.DataFrame(values[rows][:, columns], self._days[rows], self._places[columns])
         if len(table) > 1:
             days = table.index.to_numpy()
             even = np.arange(days[0], days[-1] + 1, 1 if np.diff(days).min() == 1 else 7)
             table = table.reindex(even if np.isin(days, even).all() else days)
         return table.set_axis(pd.to_datetime(table.index, unit="D").as_unit("ns").rename("date"))
 
-    def surveillance(self, final: pd.DataFrame) -> Surveillance:
+    def surveillance(self, final: pd.DataFrame, day: int) -> Surveillance:
         """Put the weekly table of :meth:`series` together with its revisions."""
         weeks = MMWR.week_of(final.index - pd.Timedelta(days=3))
         days = day_number(final.index[0]) + 7.0 * np.arange(len(weeks))
         times = np.unique([t for s in self._sources if s.is_dated for t in s.releases.times])
-        times, revisions = times[times <= self._day], None
+        times, revisions = times[times <= day], None
         if len(times):
             issues = weeks[0] + (times - 1 - int(days[0])) // 7
             is_last = np.diff(issues, append=LATEST) > 0
-            issues, values = issues[is_last], self._at(times[is_last], days, final.columns)
+            issues, rows = issues[is_last], np.searchsorted(self._days, days)
+            values = self._at(times[is_last])[:, rows][..., self._places.get_indexer(final.columns)]
+            values[:, self._days[rows] != days] = np.nan
             is_young = issues[:, None, None] - weeks[:, None] < _WEEKS_LISTED
             has_changed = np.diff(values, axis=0, prepend=np.nan) != 0
             place, week, issue = np.nonzero((~np.isnan(values) & (is_young | has_changed)).T)
@@ -75,20 +81,23 @@ class History:
             revisions = pd.DataFrame({**columns, "value": values[issue, week, place]})
         return Surveillance(MMWR, final.set_axis(weeks), {name: {} for name in final}, revisions)
 
-    def _at(self, times: np.ndarray, days: np.ndarray, places: pd.Index) -> np.ndarray:
+    def _at(self, times: np.ndarray) -> np.ndarray:
         """Give the values that stood at times, with shape (time, day, place)."""
-        count = len(days) * len(places)
-        cells = {
-            name: relabel(pd.Index([value]))[np.zeros(count, dtype=int)]
-            for name, value in self._fixed.items()
-        }
-        cells[DATE] = day_labels(np.repeat(days, len(places)))
-        cells["location"] = relabel(places)[np.tile(np.arange(len(places)), len(days))]
-        found = Lookup(self._rows, self._config, times, count, None)
+        found = Lookup(self._rows, self._config, times, len(self._cells[DATE]), None)
         for source in self._sources:
-            found.add(source, cells, self._target)
-        return found.values.reshape(len(times), len(days), len(places))
+            found.add(source, self._cells, self._target)
+        return found.values.reshape(len(times), len(self._days), len(self._places))
 
+    @cached_property
+    def _cells(self) -> Keys:
+        days, places = np.indices((len(self._days), len(self._places))).reshape(2, -1)
+        cells = {name: relabel(pd.Index([value]))[0 * days] for name, value in self._fixed.items()}
+        return cells | {
+            DATE: day_labels(self._days)[days],
+            "location": relabel(self._places)[places],
+        }
+
+    @cached_property
     def _places(self) -> pd.Index:
         """Name the locations, as the hub does where it knows them."""
         names = sorted({name for s in self._sources for name in s.keys.get("location", ())})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.calendar import Calendar
-from bayesens.surveillance.headings import LOCATIONS, Columns, only_value
+from bayesens.surveillance.headings import LOCATIONS, NHSN_ADMISSIONS, Columns, only_value
 from bayesens.surveillance.timing import issues_of, weeks_of
 from bayesens.tables.cells import name_key
 from bayesens.tables.labels import location_key, standard_locations
@@ -150,7 +150,8 @@ def _values(table: Table, named: Columns, places: pd.Series) -> np.ndarray:
     value = named.value
     column = table.require(value) if value else table.find(*_VALUE_COLUMNS)
     column = column or only_value(table, named.names)
-    values = table.numbers(column, missing=_UNREPORTED, percent=True)
+    is_count = any(column == table.find(*names) for names in NHSN_ADMISSIONS.values())
+    values = table.numbers(column, missing=_UNREPORTED, percent=True, whole=is_count)
     unweighted = table.find(*_UNWEIGHTED)
     if value is None and unweighted and column == table.find(*_WEIGHTED):
         lacking = ~places.isin(places[~np.isnan(values)]).to_numpy()

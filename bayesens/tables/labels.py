@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ def standard_locations(names: Sequence[str]) -> list[str]:
     ]
 
 
+@lru_cache(maxsize=2**13)
 def location_key(name: str) -> str:
     """Give a key that is equal for all spellings of one place, to match two files by."""
     key = name_key(standard_locations([name])[0])
@@ -57,6 +59,7 @@ def _state_key(key: str) -> str:
     return FIPS_OF.get(key, key).lstrip("0")
 
 
+@lru_cache(maxsize=2**13)
 def location_order(name: str) -> tuple[bool, str]:
     """Give a key that sorts the nation first, and region 2 before region 10."""
     return name != _NATION, re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.casefold())

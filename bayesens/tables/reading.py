@@ -156,12 +156,18 @@ class Table:
         return np.array(labels, dtype=object)[codes]
 
     def numbers(
-        self, column: str, *, missing: Collection[str] = (), percent: bool = False
+        self,
+        column: str,
+        *,
+        missing: Collection[str] = (),
+        percent: bool = False,
+        whole: bool = False,
     ) -> np.ndarray:
         """Give a column as floats, with NaN where it is missing.
 
         ``missing`` lists more words, in lower case, that stand for no value. With ``percent``, the
-        column is in percent, so that a percent sign changes nothing.
+        column is in percent, so that a percent sign changes nothing. With ``whole``, it holds
+        counts, so that 1,200 is in no doubt.
         """
         values = self._cells[column]
         if pa.types.is_float32(values.type):
@@ -184,6 +190,8 @@ class Table:
         for code, label in enumerate(labels):
             if label.casefold() not in cells.MISSING and label.casefold() not in missing:
                 try:
+                    if whole and cells.is_ambiguous(label) and not self._dialect.decimal:
+                        label = label.replace(",", "")
                     numbers[code] = self._number(label.rstrip("% ") if percent else label, mark)
                 except BayesensError as cause:
                     place = self.where(int(np.argmax(codes == code)), column)

@@ -16,7 +16,7 @@ TWO_ROUNDS = model_task(IDS | {"origin_date": [ROUND, NEXT]})
     ("window", "round_id", "due"),
     [
         ({"relative_to": "origin_date", "start": -6, "end": -3}, NEXT, "2030-01-09"),
-        ({"relative_to": "origin_date", "start": -6, "end": 1}, "2028-01-08", "2028-01-09"),
+        ({"relative_to": "origin_date", "start": -6, "end": "1"}, "2028-01-08", "2028-01-09"),
         ({"start": "2029-10-01", "end": "2030-06-01"}, ROUND, ROUND),
         (None, ROUND, ROUND),
     ],

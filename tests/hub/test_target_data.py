@@ -40,7 +40,6 @@ FORMS = {
     "nhsn's portal": (
         "Week Ending Date,Geographic aggregation,Total Influenza Admissions,Total RSV Admissions\n"
         '2030 Jan 05 12:00:00 AM,AK,9,2\n2030 Jan 05 12:00:00 AM,USA,9,"1,100"\n'
-        '2030 Jan 05 12:00:00 AM,CA,"1,234.5",3\n'
     ),
     "delphi": (
         "report_time,geo_type,geo_value,reference_time,value\n"
