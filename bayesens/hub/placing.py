@@ -17,6 +17,8 @@ _MOST_DISTANCE = 0.5
 _MOST_RATIO = 4.0
 # A target that is not a count is logged after adding this share of its round's typical value.
 _OFFSET_SHARE = 0.05
+# The quantiles of this many forecasts fit in a core's cache.
+_IN_CACHE = 512
 _Z_90 = ndtri(0.95)
 
 
@@ -61,11 +63,16 @@ class Field:
 
     def losses(self, forecasts: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
         """Give interval scores on the scale, ranked probability scores, or else Brier scores."""
-        values = self.values[forecasts]
-        if self.scale is not None:
-            observed = self.scale.of(outcomes[:, None], self.row[forecasts])[:, 0]
-            return weighted_interval_score(self.levels, values, observed)
-        return category_losses(self.block, values, outcomes)
+        if self.scale is None:
+            return category_losses(self.block, self.values[forecasts], outcomes)
+        observed = self.scale.of(outcomes[:, None], self.row[forecasts])[:, 0]
+        parts = (slice(start, start + _IN_CACHE) for start in range(0, len(observed), _IN_CACHE))
+        return np.concatenate(
+            [
+                weighted_interval_score(self.levels, self.values[forecasts[p]], observed[p])
+                for p in parts
+            ]
+        )
 
     def places(self) -> dict[str, np.ndarray]:
         """Give each forecast's ``distance``, ``width`` and ``excess``."""

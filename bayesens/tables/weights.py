@@ -85,6 +85,9 @@ def open_weights(
     """
     given: Any = source
     if isinstance(given, str | os.PathLike):
+        if given == "equal" and not os.path.exists(given):
+            # The command line's word; check_fit says what stands for it in Python.
+            return given
         if looks_saved(given):
             return load(given)
     elif isinstance(given, Mapping | pd.Series):

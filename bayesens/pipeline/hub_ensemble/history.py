@@ -16,7 +16,7 @@ from bayesens.hub.weighing import task_table, uncertainties
 
 # Older rows would cost memory, and tell of other models and other reporting systems.
 REMEMBERED = pd.Timedelta(weeks=156)
-_FORECASTS_AT_ONCE = 8192
+_FORECASTS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True, eq=False)
