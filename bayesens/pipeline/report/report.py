@@ -10,7 +10,7 @@ import pandas as pd
 from bayesens.atomic import StrPath, atomic_path
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds
-from bayesens.hub.hub import Hub, open_hub
+from bayesens.hub.hub import Hub, input_files, open_hub
 from bayesens.hub.rounds import RoundReader
 from bayesens.hub.truth import Truths
 from bayesens.overwriting import protecting
@@ -22,7 +22,6 @@ from bayesens.pipeline.report.views import Section, make_section
 from bayesens.pipeline.report.weights import read_weighings
 
 _INDEX = ["target", "period", "model"]
-_HUB_INPUTS = ("hub-config", "target-data", "auxiliary-data", "model-metadata")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,8 +144,7 @@ def report_hub(
     'report.html'
     """
     hub = open_hub(hub, with_)
-    own_files = [*(hub._path / name for name in _HUB_INPUTS), *hub._folder.files.values()]
-    inputs = {"hub": own_files, "truth": truth}
+    inputs = {"hub": input_files(hub), "truth": truth}
     with protecting(inputs, {"out": out}):
         if not hub.models:
             raise BayesensError(f"{hub._folder.path}: has no forecasts to report on")
