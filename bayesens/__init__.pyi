@@ -39,6 +39,8 @@ from .pipeline.forecasting import forecast as forecast
 from .pipeline.hindcasting import hindcast as hindcast
 from .pipeline.hub_ensemble.result import HubEnsemble as HubEnsemble
 from .pipeline.hub_ensemble.rounds import ensemble_hub as ensemble_hub
+from .pipeline.report.report import HubReport as HubReport
+from .pipeline.report.report import report_hub as report_hub
 from .pipeline.simulation import simulate_influenza as simulate_influenza
 from .pipeline.spec import Spec as Spec
 from .pipeline.spec_files import read_spec as read_spec

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bayesens.cli import hub_ensemble
+from bayesens.cli import hub_ensemble, hub_report
 from bayesens.cli.forecast_flags import (
     add_covariate_flags,
     add_fit_argument,
@@ -13,7 +13,7 @@ from bayesens.cli.forecast_flags import (
     given_interval,
     verdict,
 )
-from bayesens.cli.hub_flags import add_hub_argument, add_tasks_flag, hub_files
+from bayesens.cli.hub_flags import add_horizons_flag, add_hub_argument, add_tasks_flag, hub_files
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads, writes
 from bayesens.cli.reading import add_truth_flags, read_truth, step_option
@@ -29,6 +29,7 @@ def register(commands: Commands) -> None:
     hub = add_command(commands, "hub", summary, hub_ensemble.EXAMPLE, _SCORE, _COMBINE, _VALIDATE)
     actions = hub.add_subparsers(title="commands", metavar="COMMAND", required=True)
     hub_ensemble.register(actions)
+    hub_report.register(actions)
 
     score = add_command(
         actions,
@@ -115,24 +116,12 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--target", action="append", metavar="T", help="only this target; may be repeated"
     )
-    parser.add_argument(
-        "--horizons",
-        type=_whole_numbers,
-        metavar="0,1",
-        help="only these horizons; to start with a negative one, write --horizons=-1,0",
-    )
+    add_horizons_flag(parser)
     parser.add_argument(
         "--support",
         choices=["count", "non-negative", "proportion", "real"],
         help="the values that the targets can take (default: as tasks.json says)",
     )
-
-
-def _whole_numbers(text: str) -> list[int]:
-    try:
-        return [int(item) for item in comma_list(text)]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,1,2,3") from None
 
 
 def _combined_file(text: str, arguments: argparse.Namespace) -> list[Path]:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from bayesens.cli.parsing import comma_list
 from bayesens.cli.paths import READ, reads
 
 
@@ -23,6 +24,16 @@ def add_target_flag(parser: argparse.ArgumentParser) -> None:
     """Add ``--target``, which gives a list or None."""
     parser.add_argument(
         "--target", action="extend", nargs="+", metavar="T", help="only these targets"
+    )
+
+
+def add_horizons_flag(parser: argparse.ArgumentParser) -> None:
+    """Add ``--horizons``."""
+    parser.add_argument(
+        "--horizons",
+        type=_whole_numbers,
+        metavar="0,1",
+        help="only these horizons; to start with a negative one, write --horizons=-1,0",
     )
 
 
@@ -72,3 +83,10 @@ def _own_model(arguments: argparse.Namespace) -> str | None:
         return None
     named = parse_name(arguments.out)
     return named.model_id if named else arguments.model_id
+
+
+def _whole_numbers(text: str) -> list[int]:
+    try:
+        return [int(item) for item in comma_list(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,1,2,3") from None

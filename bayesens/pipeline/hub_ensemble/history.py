@@ -24,6 +24,7 @@ class _Piece:
     """Some tasks of one target. ``index``, of shape (day, task), points to rows of ``scores``."""
 
     cases: pd.DataFrame
+    rounds: np.ndarray
     models: list[str]
     own: dict[str, np.ndarray]
     index: np.ndarray
@@ -80,15 +81,22 @@ class History:
             if len(scores):
                 kept = {suffix: each[np.ix_(tasks, models)] for suffix, each in own.items()}
                 names = [described.models[model] for model in models]
-                piece = _Piece(cases.iloc[tasks], names, kept, index, scores[:, models])
+                piece = _Piece(
+                    cases.iloc[tasks],
+                    described.rounds[tasks],
+                    names,
+                    kept,
+                    index,
+                    scores[:, models],
+                )
                 self._pieces.setdefault(blocks[0].target, []).append(piece)
 
     def table(
         self, target: str, day: pd.Timestamp | None, like: pd.DataFrame, models: Iterable[str]
-    ) -> pd.DataFrame:
-        """Give a target's scores as known on a day, with columns for some further models too.
+    ) -> tuple[pd.DataFrame, int]:
+        """Give a target's scores as known on a day, and the number of rounds that they are from.
 
-        ``like`` has the columns of the tasks, for when there are no scores yet.
+        ``models`` get columns even with no score, and ``like`` has the columns of the tasks.
         """
         names, parts = set(models), []
         for piece in self._pieces.get(target, []) if day in self._days else []:
@@ -115,7 +123,8 @@ class History:
         wide = pd.DataFrame(
             values.reshape(len(headings), len(cases)).T, columns=headings, copy=False
         )
-        return pd.concat([cases, wide], axis=1)
+        rounds = {name for piece, rows, *_ in parts for name in piece.rounds[rows]}
+        return pd.concat([cases, wide], axis=1), len(rounds)
 
     def _score(
         self, described: Forecasts, blocks: list[Block], tasks: np.ndarray, counts: np.ndarray

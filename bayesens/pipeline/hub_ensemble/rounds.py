@@ -1,6 +1,5 @@
 """Score, fit, combine and write each round of a hub's ensemble."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,22 +11,22 @@ from tqdm import tqdm
 
 from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, listing, naming, suggestion, warn, whole_number
-from bayesens.forecasts.score_columns import UNCERTAINTY
 from bayesens.hub.blocks import Forecasts
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed, require_model_id
 from bayesens.hub.combining import accepted, pool_of
 from bayesens.hub.comparison import compare_with_hub
 from bayesens.hub.distributions import DISTRIBUTIONS, describing
 from bayesens.hub.hub import DEFAULT_MODEL_ID, Hub, for_round, input_files, open_hub
-from bayesens.hub.records import OWN_COVARIATES, Records
+from bayesens.hub.records import Records
 from bayesens.hub.roles import independent_models
 from bayesens.hub.rounds import RoundReader
 from bayesens.hub.truth import Truths
 from bayesens.hub.weighing import case_table, members, task_table, weigh
 from bayesens.overwriting import protecting
 from bayesens.pipeline.hub_ensemble.cache import CachedReader
-from bayesens.pipeline.hub_ensemble.formulas import FOR_OUTCOMES, default_formula
+from bayesens.pipeline.hub_ensemble.fitting import fit_target, own_names
 from bayesens.pipeline.hub_ensemble.history import History
+from bayesens.pipeline.hub_ensemble.paths import fit_path, weights_path
 from bayesens.pipeline.hub_ensemble.result import HubEnsemble, leaders_of
 from bayesens.stacking.spline.fit import SplineFit
 from bayesens.stacking.spline.stack import SplineStack
@@ -176,7 +175,7 @@ class _Maker:
         due = {name: hub._config.due(name) for name in hub.rounds}
         self._earlier = [name for name, day in due.items() if day and truths and day < days.max()]
         self._records = Records(truths, [*days, *map(due.get, self._earlier)])
-        self._history = History(truths, self._records, days, _own_names(stack))
+        self._history = History(truths, self._records, days, own_names(stack))
         self._is_replay = len(rounds) > 1 or max(rounds) < max(hub.rounds)
         self._undated: set[str] = set()
 
@@ -206,8 +205,8 @@ class _Maker:
                 for name, made in zip(forecasts.models, present[rows].any(axis=0), strict=True)
                 if made
             ]
-            table = self._history.table(target, hub._config.due(round_id), tasks, models)
-            fit = fits[target] = self._fit(table, target, default_formula(block))
+            table, rounds = self._history.table(target, hub._config.due(round_id), tasks, models)
+            fit = fits[target] = fit_target(self._stack, table, rounds, target, block.output_type)
             cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components])).iloc[rows]
             weigh(fit, forecasts, weights, cases, None)
             shares = weights.shares(
@@ -227,19 +226,6 @@ class _Maker:
             else pd.DataFrame()
         )
         return _Round(pool.forecasts(seed), pool.weights_table(), fits, ranked)
-
-    def _fit(self, table: pd.DataFrame, target: str, default: str) -> SplineFit:
-        if self._stack is not None:
-            lacking = [
-                n
-                for n in self._stack._common_covariates
-                if n in table and len(table) and table[n].isna().all()
-            ]
-            if not lacking:
-                with naming(target):
-                    return self._stack.fit(table)
-            warn(f"{target!r} has no {lacking[0]}, so it is weighed by the default formula")
-        return SplineStack(default).fit(table)
 
     def _warn_of_undated(self, forecasts: Forecasts) -> None:
         targets = {block.target for block in forecasts.blocks} - self._undated
@@ -293,29 +279,10 @@ def _target_data(hub: Hub, truth: Any) -> pd.DataFrame | None:
     return hub.read_truth(truth)
 
 
-def _own_names(stack: SplineStack | None) -> list[str]:
-    """Name the own covariates that the default formulas and another one read."""
-    known = (*OWN_COVARIATES, UNCERTAINTY[1:])
-    used = {*SplineStack(FOR_OUTCOMES)._parsed.own_covariates}
-    if stack is not None:
-        for name in stack._parsed.own_covariates:
-            if name not in known:
-                raise BayesensError(
-                    f"a round's forecasts have no own({name}); {suggestion(name, known)}"
-                )
-        used |= {*stack._parsed.own_covariates, UNCERTAINTY[1:]}
-        used |= {
-            name for name in known for each in stack._common_covariates if each.endswith(f"_{name}")
-        }
-    return [name for name in known if name in used]
-
-
 def _write(hub: Hub, round_id: str, made: _Round, folder: Path, model_id: str) -> Path:
-    stem = f"{round_id}-{model_id}"
     with together():
         path = for_round(hub, round_id).write(made.rows, f"{folder}/", model_id=model_id)
-        write_table(made.weights, folder / "weights" / f"{stem}.csv", missing="NA")
+        write_table(made.weights, weights_path(path), missing="NA")
         for target, fit in made.fits.items():
-            name = re.sub(r"\W+", "_", target)
-            fit.save(folder / "fits" / f"{stem}-{name}.fit")
+            fit.save(fit_path(path, target))
     return path
