@@ -2,7 +2,12 @@
 
 import argparse
 
-from bayesens.cli.hub_flags import add_hub_argument, add_target_flag, add_with_flag
+from bayesens.cli.hub_flags import (
+    add_horizons_flag,
+    add_hub_argument,
+    add_target_flag,
+    add_with_flag,
+)
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import WRITTEN
 from bayesens.cli.reading import add_truth_flags, read_truth, step_option
@@ -32,24 +37,12 @@ def register(actions: Commands) -> None:
         ("--fans", "the locations of the fan charts (default: six, from large to small)"),
     ):
         parser.add_argument(flag, type=comma_list, metavar="A,B", help=told)
-    parser.add_argument(
-        "--horizons",
-        type=_whole_numbers,
-        metavar="0,1",
-        help="score only these (default: all but negative ones; write --horizons=-1,0 for those)",
-    )
+    add_horizons_flag(parser)
     parser.add_argument(
         "--out", required=True, type=WRITTEN, metavar="FILE.html", help="the page to write"
     )
     add_truth_flags(parser)
     parser.set_defaults(run=_report)
-
-
-def _whole_numbers(text: str) -> list[int]:
-    try:
-        return [int(item) for item in comma_list(text)]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0,1,2,3") from None
 
 
 def _report(arguments: argparse.Namespace) -> None:

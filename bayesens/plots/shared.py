@@ -23,6 +23,7 @@ from bayesens.plots.style import (
 from bayesens.stacking.spline.fit import SplineFit
 
 _WIDEST_EFFECT = 200
+_WIDEST_RATIO = 200.0
 
 
 def plot_shared(
@@ -35,6 +36,7 @@ def plot_shared(
         draw_shared(axis, fit, panel, name, prob)
         if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axis.set_ylabel("weight, relative to a\ncomponent at the median")
+    limit_ratios(axes[0])
     keys: list[tuple[Artist, str]] = [
         (Line2D([], [], color=COLOURS[0], linewidth=2.2), "shared by all\ncomponents")
     ]
@@ -50,7 +52,9 @@ def draw_shared(ax: Axes, fit: SplineFit, panel: Panel, name: str, prob: float |
     known = panel.part.extent.own_values[name]
     # Of a hundred evenly ranked values, the outermost two are often far from all the rest.
     low, high = known[[1, -2] if len(known) >= 100 else [0, -1]]
-    curve = fit.curve(name, np.linspace(low, high, 200), at=_groups(fit, panel), prob=prob or 0.9)
+    median = panel.part.extent.own_medians[name]
+    x = np.linspace(min(low, median), max(high, median), 200)
+    curve = fit.curve(name, x, at=_groups(fit, panel), prob=prob or 0.9)
     effect, lower, upper = (
         np.exp(np.clip(values, -_WIDEST_EFFECT, _WIDEST_EFFECT))
         for values in (curve["effect"], smooth(curve["lower"]), smooth(curve["upper"]))
@@ -63,6 +67,12 @@ def draw_shared(ax: Axes, fit: SplineFit, panel: Panel, name: str, prob: float |
     ax.margins(x=0)
     ax.locator_params(axis="x", nbins=5)
     label_ratios(ax)
+
+
+def limit_ratios(ax: Axes) -> None:
+    """Let a curve that shuts components out leave the picture, and not flatten the others."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(max(low, 1 / _WIDEST_RATIO), 0.8), max(min(high, _WIDEST_RATIO), 1.25))
 
 
 def _groups(fit: SplineFit, panel: Panel) -> Mapping[str, Any]:

@@ -32,7 +32,7 @@ _STYLE = {
     "ytick.color": "#4B5563",
 }
 _NUMBERS: ContextVar[Iterator[int]] = ContextVar("chart numbers")
-_SIZE, _WIDE, _LEFT, _FOOT = (4.2, 2.9), (6.0, 3.0), 0.72, 0.52
+_SIZE, WIDE, _LEFT, _FOOT = (4.2, 2.9), (6.0, 3.0), 0.72, 0.52
 _NEEDLESS = re.compile(
     r'(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?|<style.*?</style>|(?<=\.\d\d)\d{3,}(?=[ ,"\n)])',
     re.S,
@@ -89,7 +89,7 @@ def round_axis(ax: Axes, rounds: pd.Index) -> np.ndarray:
 
 def ratio_chart(table: pd.DataFrame, colours: Mapping[str, str], across: str, label: str) -> Html:
     """Draw relative scores against the ``round`` or the ``horizon``."""
-    ax = new_axes(_WIDE)
+    ax = new_axes(WIDE)
     if across == "round":
         x = round_axis(ax, table.columns)
         # A line must not bridge the summer.
@@ -110,7 +110,7 @@ def ratio_chart(table: pd.DataFrame, colours: Mapping[str, str], across: str, la
 
 def calibration_chart(table: pd.DataFrame, colours: Mapping[str, str], x: str, y: str) -> Html:
     """Draw observed shares against nominal ones."""
-    ax = new_axes(_WIDE)
+    ax = new_axes(WIDE)
     ax.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle="--")
     marks = {"marker": "o", "markersize": 3.5} if table.shape[1] < 6 else {}
     _lines(ax, table, colours, bridge=True, **marks)
@@ -122,7 +122,7 @@ def calibration_chart(table: pd.DataFrame, colours: Mapping[str, str], x: str, y
 
 def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> Html:
     """Stack the models' weights in each round, with those that have no colour together on top."""
-    ax = new_axes()
+    ax = new_axes(WIDE)
     x = round_axis(ax, weights.columns)
     half = 0.45 * np.diff(x).min() if len(x) > 1 else 0.4
     edges = np.column_stack([x - half, x + half]).ravel()

@@ -60,21 +60,18 @@ def headline(section: Section, cast: Cast) -> list[Html]:
         return [*lines, tag("p", "Too few models share tasks for a ranking.")]
     versus = standings.baseline or "the models' geometric mean"
     tied = int((table["rank"] == 1).sum()) - 1
-    leads = f" ties with {counted(tied, 'other')} for the lead" if tied else " leads"
+    leads = f"ties with {counted(tied, 'other')} for the lead" if tied else "leads"
     margin = f", at {ratio(relative[ranked[0]])} of {versus}" * (ranked[0] != standings.baseline)
-    lines.append(tag("p", _name(ranked[0], cast), f"{leads}{margin}."))
-    for model in (name for name in cast.featured if name in table.index):
-        told = []
-        if model != ranked[0]:
-            rank = table.loc[model, "rank"]
-            told.append(f"ranks {rank} of {len(ranked)}" if model in ranked else "is unranked")
-        if model != cast.ensemble and cast.ensemble in table.index:
+    for model in dict.fromkeys([ranked[0], *(n for n in cast.featured if n in table.index)]):
+        rank = table.loc[model, "rank"]
+        place = f"ranks {rank} of {len(ranked)}" if model in ranked else "has too few tasks to rank"
+        told = [f"{leads}{margin}" if model == ranked[0] else place]
+        if model in cast.ours and model != cast.ensemble and cast.ensemble in table.index:
             value, shared = standings.meeting(model, str(cast.ensemble))
             if shared:
                 tasks = counted(shared, "shared task")
                 told.append(f"scores {ratio(value)} of {cast.ensemble} on {tasks}")
-        if told:
-            lines.append(tag("p", _name(model, cast), f" {' and '.join(told)}."))
+        lines.append(tag("p", _name(model, cast), f" {', and '.join(told)}."))
     return lines
 
 
@@ -135,7 +132,7 @@ def _basis(view: View, cast: Cast) -> str:
 
 
 def _charts(standings: Standings, colours: Mapping[str, str]) -> Content:
-    label = f"relative {SCORE_NAMES[standings.scores[0]]}"
+    label = "relative score" + ", log scale" * (standings.scores[0] == "log_wis")
     charts, grids = [], []
     for across, title in (("round", "Score by week"), ("horizon", "Score by horizon")):
         table = standings.by(across)
