@@ -71,7 +71,8 @@ def relative_scores(losses: np.ndarray) -> np.ndarray:
 
     A model that meets no other gets NaN. So do those outside the largest set that shared tasks
     connect, since nothing puts two such sets on one scale. A loss of zero on all of a pair's tasks
-    gives no finite ratio, so that pair is passed over; a model that has only such wins gets 0.
+    gives no finite ratio, so that pair is passed over; with only such wins or losses, a model
+    gets 0 or infinity.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -81,7 +82,8 @@ def relative_scores(losses: np.ndarray) -> np.ndarray:
     is_usable = np.isfinite(ratios) & (ratios > 0)
     counts = is_usable.sum(axis=1)
     means = np.exp(np.log(np.where(is_usable, ratios, 1)).sum(axis=1) / np.maximum(counts, 1))
-    means = np.where(counts > 1, means, np.where((ratios == 0).any(axis=1), 0, np.nan))
+    cases = [counts > 1, (ratios == 0).any(axis=1), np.isinf(ratios).any(axis=1)]
+    means = np.select(cases, [means, 0, np.inf], np.nan)
     _, sets = connected_components(~np.isnan(ratios), directed=False)
     return np.where(sets == np.bincount(sets).argmax(), means, np.nan)
 

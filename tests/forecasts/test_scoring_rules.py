@@ -63,6 +63,7 @@ def test_relative_scores_compare_each_pair_on_its_shared_tasks():
         ([[1, 4, NAN], [NAN, NAN, 9]], [0.5, 2, NAN]),
         ([[1, 1, 1, NAN, NAN], [NAN, NAN, NAN, 1, 4]], [1, 1, 1, NAN, NAN]),
         ([[0, 1, 4]], [0, 0.5, 2]),
+        ([[0.0, 1.0]], [0, np.inf]),
         ([[0.0, 0.0]], [1, 1]),
         ([[NAN, 1, 4]], [NAN, 0.5, 2]),
     ],

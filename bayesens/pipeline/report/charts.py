@@ -97,7 +97,7 @@ def ratio_chart(table: pd.DataFrame, colours: Mapping[str, str], across: str, la
     else:
         x, gaps = table.columns.to_numpy(dtype=float), np.empty(0, dtype=int)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    values = np.insert(table.where(table > 0).to_numpy(), gaps, np.nan, axis=1)
+    values = np.insert(table.where((table > 0) & (table < np.inf)).to_numpy(), gaps, np.nan, axis=1)
     broken = pd.DataFrame(values, table.index, np.insert(x, gaps, x[gaps]))
     ax.axhline(1, color=INK, linewidth=0.8, linestyle="--")
     _lines(ax, broken, colours, marker="o", markersize=2.2 if len(x) > 12 else 3.5)

@@ -1,16 +1,21 @@
 """Score a hub round by round, and keep a small table for each target."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bayesens.errors import listing, warn
 from bayesens.hub.blocks import Block, Forecasts, rule_ids
 from bayesens.hub.distributions import describing
 from bayesens.hub.task_facts import date_column
 from bayesens.hub.truth import Truths
 from bayesens.pipeline.report.measures import INTERVAL, LevelSets, measure, score_kind
+
+# Single precision halves the table, and holds sums of numbers up to this.
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +72,11 @@ def collect(
     level_sets: LevelSets = {}
     offsets: dict[str, float] = {}
     parts: dict[tuple[str, str], list[tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]]] = {}
-    for round_id, forecasts in rounds:
-        forecasts = describing(forecasts)
+    unscored: Counter[str] = Counter()
+    for round_id, given in rounds:
+        forecasts = describing(given)
+        left = (given.present() & ~forecasts.present()).sum(axis=0)
+        unscored += Counter(dict(zip(given.models, left.tolist(), strict=True)))
         facts, strata = _describe(round_id, forecasts)
         numbers = names.get_indexer(forecasts.models)
         for block in forecasts.blocks:
@@ -77,13 +85,19 @@ def collect(
             tasks, place = np.unique(block.task, return_inverse=True)
             asked = forecasts.tasks.iloc[tasks]
             (outcomes,) = truths.outcomes(asked, block.target, block.output_type, block.ids)
-            rows = pd.DataFrame(measure(block, outcomes[place], level_sets), dtype=np.float32)
+            rows = pd.DataFrame(measure(block, outcomes[place], level_sets))
+            rows = rows.clip(-_LARGEST, _LARGEST).astype(np.float32)
             rows["task"] = (count + block.task).astype(np.int32)
             rows["model"] = pd.Categorical.from_codes(numbers[block.model], names)
             known = facts.iloc[tasks].assign(is_known=~np.isnan(outcomes))
             own = (known.set_axis(count + tasks), strata.iloc[tasks].set_axis(count + tasks), rows)
             parts.setdefault((block.target, score_kind(block)), []).append(own)
         count += len(forecasts.tasks)
+    if unscored:
+        warn(
+            f"left out {unscored.total():,} forecasts of {listing(sorted(unscored))}, which are "
+            "means or medians alone, or of a type that cannot be compared with the other models'"
+        )
     boards = []
     for target, kind in sorted(parts):
         tasks, strata, rows = map(pd.concat, zip(*parts.pop((target, kind)), strict=True))

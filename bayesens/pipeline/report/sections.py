@@ -122,7 +122,7 @@ def _basis(view: View, cast: Cast) -> str:
     text = f"{counts}: {'; '.join(facts)}. Lower is better, and "
     text += f"{standings.baseline} is 1." if standings.baseline else "1 is the geometric mean."
     if cast.baselines and standings.baseline != cast.baselines[0]:
-        text += f" {cast.baselines[0]} has no score here."
+        text += f" {cast.baselines[0]} cannot be compared here."
     if "log_wis" in standings.scores:
         offset = np.format_float_positional(board.log_offset, 6, trim="-", fractional=False)
         text += f" The log scale is log(x + {offset})."

@@ -18,19 +18,21 @@ _PIT_LEVELS = np.arange(1, 20) / 20
 class Standings:
     """The models of a board whose forecasts all have scores, relative to a baseline.
 
-    The baseline is the first of ``baselines`` that has forecasts. Without any, scores are relative
-    to the geometric mean of the models.
+    The baseline is the first of ``baselines`` that can be compared with the others. Without any,
+    scores are relative to the geometric mean of the models.
     """
 
     def __init__(self, board: Board, baselines: Sequence[str]) -> None:
         self.board, self.scores = board, board.scores
         self._rows = board.rows.assign(model=board.rows["model"].cat.remove_unused_categories())
         self.models = pd.Index(self._rows["model"].cat.categories, name="model")
-        self.baseline = next((name for name in baselines if name in self.models), None)
         self._cells = (
             board.tasks.index.get_indexer(self._rows["task"]),
             self._rows["model"].cat.codes,
         )
+        relative = relative_scores(self._losses(self.scores[0]))
+        comparable = self.models[np.isfinite(relative) & (relative > 0)]
+        self.baseline = next((name for name in baselines if name in comparable), None)
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -94,6 +94,30 @@ def test_a_lucky_model_with_few_tasks_is_not_ranked(tmp_path):
     assert "t-a leads" in page.text and table.loc["t-lucky", "share"] == 1 / 3
 
 
+def test_a_baseline_that_meets_no_other_model_gives_way(tmp_path):
+    forecasts = {"t-a": rows(SPREAD), "t-b": rows(SPREAD + 2), "t-far": rows(SPREAD, location="bb")}
+    truth = series([10, 10], location=["aa", "bb"])
+    table, page = report_on(tmp_path, forecasts, truth, {"baseline": "t-far"})
+    assert table["relative_wis"].prod() == pytest.approx(1) and table["rank"].count() == 2
+    assert "t-far cannot be compared here" in page.text
+
+
+def test_a_model_without_any_error_leads(tmp_path):
+    forecasts = {
+        name: pd.concat(rows(values, horizon=ahead) for ahead in (0, 1))
+        for name, values in {"t-a": SPREAD, "t-exact": np.full(5, 10)}.items()
+    }
+    _, page = report_on(tmp_path, forecasts, series([10, 10], date=ROUNDS))
+    assert "t-exact leads" in page.text
+
+
+def test_point_forecasts_are_not_dropped_in_silence(tmp_path):
+    forecasts = {"t-a": rows(SPREAD), "t-point": rows([10.0], [None], "mean")}
+    with pytest.warns(be.BayesensWarning, match="1 forecasts of 't-point'"):
+        table, page = report_on(tmp_path, forecasts, series(10))
+    assert list(table.index) == ["t-a"] and "t-point" in page.text
+
+
 def test_weeks_already_reported_are_scored_only_on_request(tmp_path):
     forecasts = {"t-a": pd.concat(rows(SPREAD, horizon=ahead) for ahead in (-1, 0, 1))}
     truth = series([10] * 3, date=["2030-12-28", *ROUNDS])
