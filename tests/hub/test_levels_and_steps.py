@@ -7,7 +7,6 @@ import scoringrules
 from scipy import stats
 
 import bayesens as be
-from bayesens.hub.combining import pool_hub
 from bayesens.hub.distributions import USUAL_LEVELS
 from tests.hub.sketches import ROUND, model_task, observed, output_type, rows, sketch
 
@@ -95,7 +94,7 @@ def test_a_truth_in_steps_is_scored_by_its_steps_probability():
 
 @pytest.mark.parametrize(("pool", "average"), [("median", "median"), ("mean", "mean")])
 def test_the_simple_pools_average_each_id(hub, output, pool, average):
-    pooled = pool_hub(None, output, hub, (), None, None).forecasts(0, pool)
+    pooled = be.combine_hub(None, output, hub=hub, pool=pool)
     assert hub.validate(pooled).valid
     keys = ["target", "horizon", "location", "output_type", "output_type_id"]
     expected = output.groupby(keys, dropna=False)["value"].agg(average).rename("plain")
