@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 _EXAMPLE = '--formula "kde + kcde + sarima ~ s(season_week)" --by target'
 _NUTS_FLAGS = ("draws", "tune", "chains", "target_accept")
+_PRIORS = {
+    "prior_scale": "the prior sd of intercepts (default 2) and, given alone, of slopes",
+    "slope_scale": "the prior sd of slopes, per sd of the covariate (default 0.5)",
+    "learned_scale": "the prior median size of a learned term (default 0.2)",
+    "learned_spread": "the prior sd of that size's logarithm (default 1.25)",
+}
 
 
 def register(commands: Commands) -> None:
@@ -112,9 +118,18 @@ def _add_model_flags(parser: Parser) -> None:
     add = parser.add_argument
     add("--by", type=comma_list, metavar="COLS", help="columns whose groups are fitted apart")
     add("--season", default="season", metavar="COL", help="the column of dependent rows, or none")
-    add("--prior-scale", type=float, metavar="SD", help="of intercepts and slopes (default 2)")
+    for name, meaning in _PRIORS.items():
+        add(_flag(name), type=float, metavar="SD", help=meaning)
     add("--select", choices=["average", "best"], default="average", help="among a grid's settings")
     add("--seed", type=int, default=0, help="for random folds and draws (default 0)")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def _folds(text: str) -> str | int:
@@ -137,9 +152,7 @@ def _specify(arguments: argparse.Namespace, formula: str, method: str, **options
         return BoostedStack(formula, seed=arguments.seed, **options)
     from bayesens.stacking.spline.stack import SplineStack
 
-    if arguments.prior_scale is not None:
-        options["prior_scale"] = arguments.prior_scale
-    return SplineStack(formula, seed=arguments.seed, **options)
+    return SplineStack(formula, seed=arguments.seed, **options, **_given(arguments, _PRIORS))
 
 
 @contextmanager
@@ -161,16 +174,14 @@ def _stack(arguments: argparse.Namespace) -> None:
 
     for name in (*_NUTS_FLAGS, "netcdf"):
         if getattr(arguments, name) is not None and arguments.method != "nuts":
-            raise BayesensError(f"--{name.replace('_', '-')} needs --method nuts")
-    if arguments.method == "boost" and arguments.prior_scale is not None:
-        raise BayesensError("--prior-scale is for splines, and means nothing to --method boost")
+            raise BayesensError(f"{_flag(name)} needs --method nuts")
+    for name in _given(arguments, _PRIORS) if arguments.method == "boost" else ():
+        raise BayesensError(f"{_flag(name)} is for splines, and means nothing to --method boost")
     stack: Any = _specify(arguments, arguments.formula, arguments.method, folds=arguments.folds)
     wanted = [*stack.covariates, stack.season, stack.folds]
     with _table(arguments.scores, arguments, list(stack.components), wanted) as scores:
         if arguments.method == "nuts":
-            given = {name: getattr(arguments, name) for name in _NUTS_FLAGS}
-            options = {name: value for name, value in given.items() if value is not None}
-            fit = stack.sample(scores, seed=arguments.seed, **options)
+            fit = stack.sample(scores, seed=arguments.seed, **_given(arguments, _NUTS_FLAGS))
         else:
             fit = stack.fit(scores)
     with together():
@@ -196,7 +207,8 @@ def _weights(arguments: argparse.Namespace) -> None:
         new = fit.grid()
         weights = fit.weights(new)
     else:
-        with _table(arguments.new, arguments, [], list(fit.covariates)) as new:
+        with _table(arguments.new, arguments, [], list(fit.stack._common_covariates)) as new:
+            fit = fit._for(new)
             weights = fit.weights(new)
             if isinstance(fit, SplineFit) and tuple(weights) != fit.components:
                 # Functions that all components share weigh whichever ones the table describes.

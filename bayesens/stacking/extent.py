@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bayesens.memory import require_memory
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.ranks import even_ranks
@@ -75,6 +76,9 @@ class Extent(Saveable, kind="stacking.extent"):
             values |= {
                 own_column(first, name): self.own_values[name] for first in self.components[:1]
             }
+        rows = len(self.levels) * max(sum(map(len, values.values())), 1)
+        size = 24 * rows * (len(medians) + len(self.group_columns))
+        require_memory(size, f"a grid of {rows:,} rows", "give the rows that you want weights for")
         sweeps = [pd.DataFrame({**medians, name: x}) for name, x in values.items()]
         numeric = pd.concat(sweeps).drop_duplicates() if sweeps else pd.DataFrame(index=[0])
         levels = pd.DataFrame(list(self.levels), columns=list(self.group_columns))

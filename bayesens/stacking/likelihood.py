@@ -1,11 +1,13 @@
 """The log-likelihood of a softmax mixture, with closed-form derivatives."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 
+from bayesens.inference.newton import Optimum
 from bayesens.stacking.columns import rows_by_code
 from bayesens.stacking.shared_likelihood import SharedLikelihood
 from bayesens.stacking.terms.basis import distinct_rows
@@ -13,6 +15,7 @@ from bayesens.stacking.terms.design import Design, WeightedGrams, pair_products,
 
 # Rows are taken in chunks whose temporaries stay in cache, which also bounds memory.
 _CHUNK_ENTRIES = 2**19
+_MOST_CHUNK_ENTRIES = 2**23
 
 
 def softmax(latent: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -99,6 +102,12 @@ class MixtureLikelihood:
         absent = np.isnan(scores)
         patterns = list(np.packbits(absent, axis=1).T) if absent.any() else []
         own_cell, firsts = distinct_rows([cell, *patterns], len(cell))
+        self._per_row = max(len(contrast) ** 2, design.numbers.shape[1] ** 2) // 2 + 1
+        self._most_rows = max(_MOST_CHUNK_ENTRIES // self._per_row, 1)
+        if np.bincount(own_cell).max() > self._most_rows:
+            # A chunk holds whole cells, so one that is too large for a chunk is cut up.
+            rank = np.argsort(np.argsort(own_cell, kind="stable"))
+            own_cell, firsts = distinct_rows([own_cell, rank // self._most_rows], len(cell))
         self.order = np.argsort(own_cell, kind="stable")
         self.cell = own_cell[self.order]
         is_unchanged = np.array_equal(cell[firsts], np.arange(len(design)))
@@ -143,6 +152,16 @@ class MixtureLikelihood:
             grams.add(chunk.cells, curvature)
         gradient = self.design.transposed_times(residuals.T) @ self.contrast
         return value, gradient.ravel(), self._assemble(grams.result())
+
+    def outer_information(self, point: np.ndarray) -> np.ndarray:
+        """Sum the outer products of the rows' gradients."""
+        latent = self._latent(point)
+        grams = WeightedGrams(self.design, len(upper_pairs(len(self.contrast) - 1)[0]))
+        for chunk in self._chunks:
+            weights, joint, mixed = self._mix(latent, chunk)
+            residuals = joint[:-1] / mixed - chunk.spread(weights[:-1])
+            grams.add(chunk.cells, chunk.gather(pair_products(residuals)))
+        return self._assemble(grams.result())
 
     def row_gradients(self, point: np.ndarray) -> np.ndarray:
         """Give each row's gradient in its latent values, as (components, rows) in ``order``."""
@@ -197,10 +216,10 @@ class MixtureLikelihood:
 
     def _split(self) -> Iterator[_Chunk]:
         """Cut the rows into chunks of whole cells."""
-        per_row = max(len(self.contrast) ** 2, self.design.numbers.shape[1] ** 2) // 2 + 1
+        step = min(max(_CHUNK_ENTRIES // self._per_row, 1024), self._most_rows)
         counts = np.bincount(self.cell)
         edges = np.append(0, np.cumsum(counts))
-        firsts = np.unique(self.cell[:: max(_CHUNK_ENTRIES // per_row, 1024)]).tolist()
+        firsts = np.unique(self.cell[::step]).tolist()
         for first, stop in zip(firsts, [*firsts[1:], len(counts)], strict=True):
             rows = slice(int(edges[first]), int(edges[stop]))
             starts = edges[first:stop] - edges[first]
@@ -222,6 +241,23 @@ class PenalisedLikelihood:
     likelihood: Likelihood
     scales: np.ndarray
     centre: np.ndarray | float = 0.0
+    known: Optimum | None = None
+
+    def rescaled(self, optimum: Optimum, scales: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Give the objective under other scales, and the place in it of this one's optimum.
+
+        The derivatives there carry over, which saves the next ascent a pass over the rows.
+        """
+        ratio = np.divide(scales, self.scales, out=np.ones_like(scales), where=self.scales > 0)
+        point, identity = optimum.point / ratio, np.eye(len(scales))
+        known = replace(
+            optimum,
+            point=point,
+            value=optimum.value + float(optimum.point @ optimum.point - point @ point) / 2,
+            gradient=(optimum.gradient + optimum.point) * ratio - point,
+            hessian=(optimum.hessian + identity) * ratio * ratio[:, None] - identity,
+        )
+        return replace(self, scales=scales, known=known), point
 
     def value(self, point: np.ndarray) -> float:
         """Evaluate the log posterior, up to a constant."""
@@ -229,6 +265,8 @@ class PenalisedLikelihood:
 
     def derivatives(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Give the value, gradient and Hessian."""
+        if self.known and np.array_equal(point, self.known.point):
+            return self.known.value, self.known.gradient, self.known.hessian
         value, gradient, hessian = self.likelihood.derivatives(self.centre + self.scales * point)
         hessian *= self.scales
         hessian *= self.scales[:, None]

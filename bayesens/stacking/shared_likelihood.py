@@ -107,19 +107,27 @@ class SharedLikelihood:
 
     def unit_gradients(self, point: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Split the gradient, as (units, parameters), by the unit that each row belongs to."""
-        local = self._transform @ point
-        by_row = []
-        for chunk in self._chunks:
-            _, weights, responsibilities = chunk.mix(local)
-            by_row.append(chunk.row_sums(responsibilities - weights))
-        stacked = sparse.vstack(by_row) if sparse.issparse(by_row[0]) else np.vstack(by_row)
         membership = sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
-        by_unit = membership @ stacked @ self._transform
+        by_unit = membership @ self._row_gradients(point) @ self._transform
         return by_unit.toarray() if sparse.issparse(by_unit) else by_unit
+
+    def outer_information(self, point: np.ndarray) -> np.ndarray:
+        """Sum the outer products of the rows' gradients."""
+        back = self._transform.T
+        return back @ (back @ _squared(self._row_gradients(point))).T
 
     def weight_metric(self, point: np.ndarray) -> np.ndarray:
         """Weigh the one column of coefficients, which has no contrasts to tell apart."""
         return np.ones((1, 1))
+
+    def _row_gradients(self, point: np.ndarray) -> Any:
+        local, by_row = self._transform @ point, []
+        if not self._chunks:
+            return np.empty((0, len(local)))
+        for chunk in self._chunks:
+            _, weights, responsibilities = chunk.mix(local)
+            by_row.append(chunk.row_sums(responsibilities - weights))
+        return sparse.vstack(by_row) if sparse.issparse(by_row[0]) else np.vstack(by_row)
 
 
 def _squared(matrix: Any) -> np.ndarray:

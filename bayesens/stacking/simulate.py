@@ -25,6 +25,12 @@ def simulate_scores(*, seed: int | None = None) -> pd.DataFrame:
     DataFrame
         100 rows. As ``d`` runs from 1 to 100, the score of ``a`` is noise, that of ``b`` rises,
         and that of ``c`` is constant.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> list(be.simulate_scores(seed=1))
+    ['d', 'a', 'b', 'c']
     """
     noise, rising = np.log(np.random.default_rng(seed).uniform(size=(2, 100)))
     return pd.DataFrame({"d": np.arange(1, 101), "a": noise, "b": np.sort(rising), "c": -0.5})
@@ -53,6 +59,12 @@ def simulate_seasons(
     DataFrame
         With ``season``, ``location``, ``season_week``, the log scores ``a``, ``b`` and ``c``, and
         the weights that are best for a new season as ``a_true``, ``b_true`` and ``c_true``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> be.simulate_seasons(seasons=2, locations=3, seed=1).shape
+    (198, 9)
     """
     whole_number("seasons", seasons, 1)
     whole_number("locations", locations, 1)

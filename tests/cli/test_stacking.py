@@ -86,3 +86,24 @@ def test_shared_terms_give_weights_to_the_components_of_a_new_table(cli, tmp_pat
     heading, row = cli("weights", "w.fit", "new.csv", "--interval", 0.9).out.splitlines()
     assert heading == "b_record,z_record,b,z,b_lower,b_upper,z_lower,z_upper"
     assert float(row.split(",")[2]) == pytest.approx(0.7310586)
+
+
+def test_priors_can_be_set(cli, scores):
+    flags = ["--slope-scale", 3, "--learned-scale", 0.5, "--learned-spread", 1, "--out", "w.fit"]
+    assert cli("stack", "scores.csv", "--formula", FORMULA, *flags).status == 0
+    priors = {"slope_scale": 3, "learned_scale": 0.5, "learned_spread": 1}
+    assert be.load("w.fit").stack == be.SplineStack(FORMULA, **priors)
+    run = cli("stack", "scores.csv", "--formula", FORMULA, "--method", "boost", *flags)
+    assert run.status and "--slope-scale is for splines" in run.err
+
+
+def test_shared_terms_weigh_new_models(cli, scores):
+    table, formula = be.simulate_records(seed=1), ". ~ 0 + own(record, mean=-1, sd=2)"
+    table.to_csv("records.csv", index=False)
+    assert cli("stack", "records.csv", "--formula", formula, "--out", "w.fit").status == 0
+    new = pd.DataFrame({"x_record": [0, 0.1], "y_record": [0.5, np.nan]})
+    new.to_csv("new.csv", index=False)
+    listed = pd.read_csv(io.StringIO(cli("weights", "w.fit", "new.csv", "--interval", 0.9).out))
+    np.testing.assert_allclose(listed[["x", "y"]], be.SplineStack(formula).fit(table).weights(new))
+    assert "y_upper" in listed and cli("weights", "w.fit").status == 0
+    assert formula in cli("cv", "records.csv", "--formula", formula, "--workers", 1).out

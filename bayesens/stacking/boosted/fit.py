@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.display import Summary
+from bayesens.memory import require_memory
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.extent import Extent
@@ -39,6 +40,12 @@ class Features(Saveable, kind="stacking.features"):
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """Give the features. The first is constant, so that there always is one."""
+        width = 1 + len(self.numeric) + sum(map(len, self.groupings.values()))
+        require_memory(
+            48 * len(frame) * width,
+            f"splitting {len(frame):,} rows on {width:,} features",
+            "use groupings with fewer levels",
+        )
         features = [np.zeros(len(frame)), *(columns.covariate(frame, x) for x in self.numeric)]
         for names, levels in self.groupings.items():
             codes = columns.match_levels(frame, names, levels)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, import_extra, require_positive, whole_number
+from bayesens.memory import require_memory
 from bayesens.stacking.boosted.fit import BoostedFit, BoostedPart, Features
 from bayesens.stacking.boosted.trees import Box, Grower, TreeSettings
 from bayesens.stacking.extent import Extent
@@ -17,6 +18,7 @@ from bayesens.stacking.table import Rows
 from bayesens.threads import single_blas_thread
 
 _GRIDS = ("rounds", "l1", "split_penalty")
+MOST_ROUNDS = 100_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
     by, season, select, folds, seed
         As for :class:`SplineStack`.
     rounds : int or list of int
-        Numbers of boosting rounds.
+        Numbers of boosting rounds, up to 100,000.
     l1 : float or list of float
         L1 penalties on the leaves (xgboost's ``alpha``).
     split_penalty : float or list of float
@@ -45,6 +47,19 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         rounds at 0.003 in a hundredth of the steps.
     max_depth : int
         1 gives stumps, and so latent functions that are additive.
+
+    References
+    ----------
+    Ray and Reich (2018). Prediction of infectious disease epidemics via weighted density
+    ensembles. PLOS Computational Biology 14(2), e1005910.
+
+    Chen and Guestrin (2016). XGBoost: a scalable tree boosting system. KDD '16, 785-794.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> be.BoostedStack("a + b + c ~ d", rounds=[5, 20]).covariates
+    ('d',)
     """
 
     _: KW_ONLY
@@ -70,7 +85,7 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
             values = list(given) if isinstance(given, Iterable) else [given]
             for value in values or [given]:
                 if name == "rounds":
-                    whole_number(name, value, 1)
+                    whole_number(name, value, 1, MOST_ROUNDS)
                 else:
                     require_positive(name, value, zero=True)
             object.__setattr__(self, name, tuple(sorted(set(values))))
@@ -86,6 +101,13 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         Returns
         -------
         BoostedFit
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> stack = be.BoostedStack("a + b + c ~ d", rounds=20, l1=0, split_penalty=0)
+        >>> stack.fit(be.simulate_scores(seed=1)).weights({"d": 95}).idxmax(axis=1).item()
+        'b'
         """
         import_extra("xgboost", "boost", "BoostedStack")
         stack = self._bound(scores)
@@ -105,6 +127,11 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         selection, chosen = None, np.array([0])
         if len(runs) * len(rounds) > 1:
             folds = inner_folds(rows.frame, evidence, self.folds, self.seed)
+            require_memory(
+                64 * rows.scores.size * len(folds.labels),
+                f"boosting {len(folds.labels):,} folds of {len(rows):,} rows",
+                "use fewer folds",
+            )
             best = np.bincount(folds.codes, np.nanmax(rows.scores, axis=1)) / np.bincount(
                 folds.codes
             )

@@ -28,10 +28,8 @@ class Tempering:
     @classmethod
     def of(cls, mode: Mode) -> Self:
         """Match the variances of a mode's normal approximation."""
-        own, intercepts = float(mode.powers[0]), mode.coefficients[mode.blocks[0].positions].size
-        if np.ptp(mode.powers) == 0 or mode.edf[1:].sum() <= 0:
-            return cls(own, 0.0)
-        power = 1 / float(np.average(1 / mode.powers[1:], weights=np.maximum(mode.edf[1:], 0)))
+        own, power = float(mode.powers[0]), mode.power
+        intercepts = mode.coefficients[mode.blocks[0].positions].size
         if not intercepts or mode.scales[0] == 0:
             return cls(power, 0.0)
         information = (np.diag(mode.precision)[:intercepts].mean() - 1) / mode.scales[0] ** 2

@@ -257,6 +257,13 @@ class SplineFit(StackFit[SplinePart], kind="stacking.spline-fit"):
         -------
         xarray.DataArray
             With dims (sample, row, component). Each sample is one whole function.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> fit = be.SplineStack("a + b + c ~ d").fit(be.simulate_scores(seed=1))
+        >>> fit.weight_draws({"d": [10, 90]}, draws=100).shape
+        (100, 2, 3)
         """
         import xarray as xr
 
@@ -296,6 +303,13 @@ class SplineFit(StackFit[SplinePart], kind="stacking.spline-fit"):
         -------
         DataFrame
             On the index of ``new``. Its ``["lower"]`` and ``["upper"]`` are shaped as the weights.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> fit = be.SplineStack("a + b + c ~ d").fit(be.simulate_scores(seed=1))
+        >>> list(fit.weight_intervals({"d": 50}, prob=0.8)["lower"])
+        ['a', 'b', 'c']
         """
         tails, frame = _tails(prob), columns.as_frame(new, "new")
         if (fit := self._for(frame)) is not self:

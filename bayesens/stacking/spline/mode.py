@@ -1,7 +1,8 @@
 """Find the posterior mode, together with the powers and scales that the seasons support."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,23 +11,16 @@ from scipy import linalg
 from bayesens.inference.newton import Optimum
 from bayesens.stacking.evidence import Evidence, unit_deviations
 from bayesens.stacking.likelihood import Likelihood, PenalisedLikelihood
-from bayesens.stacking.spline.priors import (
-    SCALE_LOG_SD,
-    SCALE_MEDIAN,
-    Block,
-    column_means,
-    column_scales,
-)
+from bayesens.stacking.spline.priors import Block, column_means, column_scales
+from bayesens.stacking.spline.scales import ScaleEvidence
 from bayesens.storage import Saveable
 
-_LOG_SCALES = np.log(SCALE_MEDIAN) + SCALE_LOG_SD * np.linspace(-4, 5, 91)
-_LOG_SCALE_PRIOR = -0.5 * ((_LOG_SCALES - np.log(SCALE_MEDIAN)) / SCALE_LOG_SD) ** 2
-
-# Scales and powers alternate with the coefficients. The later rounds take part of the proposed
-# change, which settles a pair of estimates that would otherwise swap places for ever.
-_ROUND_STEPS = (1.0, 1.0, 1.0, 0.7, 0.5, 0.4, 0.3)
-_SETTLED = 0.1
-_ROUND_TOL = 0.05
+# Scales and powers alternate with the coefficients until none asks to move by more than this, in
+# its logarithm.
+_SETTLED = 0.02
+_MOST_ROUNDS = 60
+_ROUND_TOL = 3e-3
+_LONGEST_MOVE = 1.5
 
 
 class Solver(Protocol):
@@ -51,6 +45,8 @@ class Mode(Saveable, kind="stacking.mode"):
         degrees of freedom.
     precision : ndarray
         The posterior precision of the coefficients in units of their prior standard deviations.
+    settled : bool
+        Whether the scales and powers had stopped moving. Format 1 did not record it.
     """
 
     blocks: tuple[Block, ...]
@@ -62,6 +58,14 @@ class Mode(Saveable, kind="stacking.mode"):
     converged: bool
     iterations: int
     gradient_norm: float
+    settled: bool = True
+
+    @property
+    def power(self) -> float:
+        """The one power that suits the terms best, for a model that cannot have several."""
+        if np.ptp(self.powers) == 0 or self.edf[1:].sum() <= 0:
+            return float(self.powers[0])
+        return 1 / float(np.average(1 / self.powers[1:], weights=np.maximum(self.edf[1:], 0)))
 
     def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Draw coefficients, (count, columns, contrasts), from the normal approximation."""
@@ -81,35 +85,36 @@ def find_mode(
 ) -> Mode:
     """Fit one group at one strength for each term."""
     search = _Search(likelihood, blocks, evidence, solver)
-    if likelihood.size and search.learned.any():
-        for step in _ROUND_STEPS:
-            search.climb(_ROUND_TOL)
-            if search.update(step) < _SETTLED:
-                break
-    elif likelihood.size and evidence.units is not None:
-        search.climb(_ROUND_TOL)
-        search.update(1.0)
+    settled = search.settle() if likelihood.size else True
     optimum = search.climb(tol)
-    precision = search.precision()
-    explained = 1 - np.diag(_inverse(precision))
-    return Mode(
+    explained = 1 - np.diag(search.covariance)
+    fixed = [block.fixed_scale(power) for block, power in zip(blocks, search.powers, strict=True)]
+    mode = Mode(
         blocks,
         search.coefficients.reshape(likelihood.shape),
-        search.scales,
+        np.where(search.learned, search.scales / np.sqrt(search.powers), fixed),
         search.powers,
         np.array([explained[span].sum() for span in search.spans]),
-        precision,
-        optimum.converged,
+        search.information + np.eye(likelihood.size),
+        optimum.converged and search.reached,
         search.iterations,
         optimum.gradient_norm,
+        settled,
     )
+    return replace(mode, blocks=search.blocks_under(mode.power))
 
 
 class _Search:
     """The state of the alternation.
 
     Raising the likelihood to a power moves the mode exactly as multiplying the prior variances by
-    that power does. Written the second way, each block can have a power of its own.
+    that power does. Written the second way, each block can have a power of its own, and ``scales``
+    here are those against the untempered likelihood. ``information``, ``covariance`` and ``pull``
+    are in units of the priors.
+
+    A fixed prior stays as it is, so its block's power shrinks the mode. That would flatten real
+    curves, so a learned block's power only widens the posterior, and its scale is chosen with
+    rows discounted by the power's square root.
     """
 
     def __init__(
@@ -129,69 +134,124 @@ class _Search:
         self.centre = np.repeat(column_means(blocks), contrasts)
         self.learned = np.array([block.scale is None for block in blocks])
         self.powers = np.ones(len(blocks))
+        self.trust = 1 / (1 + evidence.caution)
         self.scales = np.array([block.fixed_scale(1.0) for block in blocks])
         self.coefficients = self.centre
-        self.gradient = np.zeros(likelihood.size)
-        self.information = np.zeros((likelihood.size, likelihood.size))
+        self.pull = np.zeros(likelihood.size)
+        self.information = self.covariance = np.empty((0, 0))
         self.unseen: float | None = None
+        self.evidence_of_scales: dict[int, ScaleEvidence] = {}
+        self.last: tuple[PenalisedLikelihood, Optimum] | None = None
         self.iterations = 0
+        self.reached = True
 
     def spread(self) -> np.ndarray:
         """Give each parameter's prior standard deviation against the untempered likelihood."""
-        by_column = column_scales(self.blocks, self.scales * np.sqrt(self.powers))
-        return np.repeat(by_column, self.likelihood.shape[1])
+        return np.repeat(column_scales(self.blocks, self.scales), self.likelihood.shape[1])
+
+    def settle(self) -> bool:
+        """Alternate until the scales reproduce themselves, and say whether they did.
+
+        Each scale takes a secant step: longer while it creeps one way, shorter once it overshoots.
+        An ascent that fails ends the rounds, and is reported as that.
+        """
+        if self.evidence.units is None and not self.learned.any():
+            return True
+        moving = self.scales > 0
+        steps, last = np.ones(moving.sum()), np.zeros(moving.sum())
+        for remaining in reversed(range(_MOST_ROUNDS)):
+            self.reached = self.climb(_ROUND_TOL).converged
+            proposed = self.propose()
+            change = np.log(proposed[moving] / self.scales[moving])
+            settled = bool(np.abs(change).max(initial=0) < _SETTLED)
+            if settled or not self.reached or not remaining:
+                break
+            ratio = np.divide(change, last, out=np.zeros_like(last), where=abs(last) > _SETTLED / 3)
+            steps = np.clip(steps / np.clip(1 - ratio, 0.7, 3), 0.02, 4)
+            self.scales[moving] *= np.exp(np.clip(steps * change, -_LONGEST_MOVE, _LONGEST_MOVE))
+            last = change
+        self.scales = proposed
+        return settled or not self.reached
 
     def climb(self, tol: float) -> Optimum:
         spread = self.spread()
-        inverse = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
-        start = (self.coefficients - self.centre) * inverse
-        optimum = self.solver(
-            PenalisedLikelihood(self.likelihood, spread, self.centre), start, tol=tol
-        )
+        if self.last:
+            objective, start = self.last[0].rescaled(self.last[1], spread)
+        else:
+            objective = PenalisedLikelihood(self.likelihood, spread, self.centre)
+            start = np.zeros(len(spread))
+        self.last = None
+        optimum = self.solver(objective, start, tol=tol)
+        self.last = replace(objective, known=None), optimum
         self.coefficients = self.centre + spread * optimum.point
         self.iterations += optimum.iterations
-        # The mixture's log-likelihood is not concave, and curving upward is no information.
-        values, vectors = np.linalg.eigh(-optimum.hessian)
-        vectors = vectors * np.sqrt(np.maximum(values - 1, 0)) * inverse[:, None]
-        self.information = vectors @ vectors.T
-        self.gradient = (optimum.gradient + optimum.point) * inverse
+        self.information = self.curvature(optimum.hessian, spread)
+        self.covariance = _inverse(self.information + np.eye(len(spread)))
+        self.pull = optimum.gradient + optimum.point + self.information @ optimum.point
         return optimum
 
-    def precision(self) -> np.ndarray:
-        spread = self.spread()
-        return self.information * spread * spread[:, None] + np.eye(len(spread))
+    def curvature(self, hessian: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """Give the likelihood's information, which curving upward adds nothing to.
 
-    def update(self, step: float) -> float:
-        """Re-estimate the powers, then each learned scale; give the largest change in the logs."""
-        before = np.append(self.powers, self.scales[self.learned])
+        Where it slopes without curving, a quadratic would promise a learned scale endless gain,
+        and the rounds would leap back and forth. So for those, the information is at least the
+        sum of the outer products of the rows' gradients, which estimates the same thing.
+        """
+        least: np.ndarray | float = 0.0
+        if self.learned.any() and len(spread):
+            least = self.likelihood.outer_information(self.coefficients) * spread * spread[:, None]
+        values, vectors = np.linalg.eigh(-hessian - least)
+        vectors *= np.sqrt(np.maximum(values - 1, 0))
+        return least + vectors @ vectors.T
+
+    def propose(self) -> np.ndarray:
+        """Re-estimate the powers, and give the scales that this round's mode asks for."""
         if self.evidence.units is not None:
-            calibrated = self.calibrated_powers(self.evidence.units)
-            self.powers *= (calibrated / self.powers) ** step
-        for number in np.flatnonzero(~self.learned):
-            self.scales[number] = self.blocks[number].fixed_scale(self.powers[number])
-        pull = self.gradient + self.information @ (self.coefficients - self.centre)
-        for number in np.flatnonzero(self.learned):
-            self.scales[number] *= self.scale_ratio(int(number), pull) ** step
-        after = np.append(self.powers, self.scales[self.learned])
-        return float(np.abs(np.log(after / before)).max())
+            self.powers = self.calibrated_powers(self.evidence.units)
+        scales = np.empty(len(self.blocks))
+        for number, (block, span) in enumerate(zip(self.blocks, self.spans, strict=True)):
+            power = self.powers[number]
+            if block.scale is not None:
+                scales[number] = block.fixed_scale(power) * np.sqrt(power)
+                continue
+            posterior = (self.covariance[span, span], self.covariance[span] @ self.pull)
+            prior = (block.median * np.sqrt(self.trust), block.log_sd)
+            found = ScaleEvidence.of(*posterior, self.scales[number], *prior)
+            self.evidence_of_scales[number] = found
+            scales[number] = found.typical_scale(self.point_power(number))
+        return scales
+
+    def point_power(self, number: int) -> float:
+        """Give the worth of a row as evidence of a block's scale."""
+        return float(np.sqrt(self.trust * self.powers[number]))
+
+    def blocks_under(self, power: float) -> tuple[Block, ...]:
+        """Move the learned scales' priors so that a likelihood at this power finds these curves."""
+        blocks = list(self.blocks)
+        for number, found in self.evidence_of_scales.items():
+            block = blocks[number]
+            shift = block.log_sd * found.prior_shift(self.point_power(number), power)
+            lift = float(shift + np.log(self.trust / power) / 2)
+            blocks[number] = replace(block, median=block.median * math.exp(lift), lift=lift)
+        return tuple(blocks)
 
     def calibrated_powers(self, units: np.ndarray) -> np.ndarray:
         """Compare the variance that the likelihood implies with the one that the units show.
 
         Both are of the fitted weights, summed over components and over rows by their information.
         """
-        precision = self.precision()
-        covariance = _inverse(precision)
+        covariance = self.covariance
         width, contrasts = self.likelihood.shape
-        information = (precision - np.eye(len(precision))).reshape(width, contrasts, width, -1)
+        information = self.information.reshape(width, contrasts, width, -1)
         of_weights = self.likelihood.weight_metric(self.coefficients)
         of_weights /= max(np.trace(of_weights), np.finfo(float).tiny)
-        metric = np.kron(np.trace(information, axis1=1, axis2=3), of_weights)
+        of_columns = np.trace(information, axis1=1, axis2=3)
         gradients = self.likelihood.unit_gradients(self.coefficients, units)
         influence = (unit_deviations(gradients, units) * self.spread()) @ covariance
         implied, shown = np.empty((2, len(self.blocks)))
         for number, span in enumerate(self.spans):
-            own, rows = metric[span, span], covariance[span]
+            at = self.blocks[number].positions
+            own, rows = np.kron(of_columns[np.ix_(at, at)], of_weights), covariance[span]
             implied[number] = np.sum(own * (rows[:, span] - rows @ rows.T))
             shown[number] = np.sum((influence[:, span] @ own) * influence[:, span])
         if not self.learned.any():
@@ -203,33 +263,11 @@ class _Search:
         if self.unseen is None:
             # Summed over contrasts, since the more components, the likelier one led by luck. It
             # is set once: shrinking towards equal weights raises it, and would feed on itself.
-            self.unseen = caution * float(np.diag(self.information)[self.spans[0]].sum())
+            own_information = float(np.diag(self.information)[self.spans[0]].sum())
+            self.unseen = caution * own_information / (self.scales[0] ** 2 or 1)
         # Learned terms have a cautious prior already, and only their evidence is discounted.
         discounted = self.learned | (self.blocks[0].scale == 0)
         return 1 / np.where(discounted, inflation * (1 + caution), inflation + self.unseen)
-
-    def scale_ratio(self, number: int, pull: np.ndarray) -> float:
-        """Average over a block's plausible scales, and give the result relative to the present.
-
-        The likelihood is taken as quadratic and the other blocks are integrated out, so that in
-        the right directions the marginal likelihood of every scale has a closed form. The scale
-        returned has the posterior mean of their degrees of freedom.
-        """
-        span = self.spans[number]
-        covariance = _inverse(self.precision())
-        variances, directions = np.linalg.eigh(covariance[span, span])
-        variances = np.clip(variances, 1e-14, 1)
-        signal = directions.T @ (covariance[span] @ (self.spread() * pull)) / variances
-        squared_ratio = (np.exp(_LOG_SCALES) / self.scales[number])[:, None] ** 2
-        strength = squared_ratio * (1 / variances - 1)
-        fit = self.powers[number] * squared_ratio * signal**2 / (1 + strength)
-        log_posterior = _LOG_SCALE_PRIOR + 0.5 * np.sum(fit - np.log1p(strength), axis=1)
-        posterior = np.exp(log_posterior - log_posterior.max())
-        freedom = np.sum(strength / (1 + strength), axis=1)
-        if freedom[-1] < 1e-8:
-            return SCALE_MEDIAN / self.scales[number]
-        log_scale = np.interp(posterior @ freedom / posterior.sum(), freedom, _LOG_SCALES)
-        return float(np.exp(log_scale) / self.scales[number])
 
 
 def _inverse(precision: np.ndarray) -> np.ndarray:

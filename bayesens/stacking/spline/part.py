@@ -23,6 +23,7 @@ from bayesens.stacking.likelihood import (
 from bayesens.stacking.selection import Selection, inner_folds
 from bayesens.stacking.shared_likelihood import SharedLikelihood
 from bayesens.stacking.spline.backfitting import backfit
+from bayesens.stacking.spline.limits import require_room
 from bayesens.stacking.spline.mode import Mode, Solver, find_mode
 from bayesens.stacking.spline.priors import Block, Priors, prior_blocks
 from bayesens.stacking.table import Rows
@@ -33,7 +34,6 @@ from bayesens.stacking.terms.own import ForecastDesign, OwnPiece, OwnValues
 from bayesens.storage import Saveable
 
 MOST_CANDIDATES = 1000
-MOST_PARAMETERS = 12_000
 _NEWTON_STEPS = 200
 _BACKFIT_SWEEPS = 500_000
 
@@ -153,7 +153,7 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         """Give the group's row of the table of diagnostics."""
         chosen = self.chosen
         return {
-            "converged": all(mode.converged for mode in chosen),
+            "converged": all(mode.converged and mode.settled for mode in chosen),
             "iterations": max(mode.iterations for mode in chosen),
             "gradient_norm": max(mode.gradient_norm for mode in chosen),
             "edf": float(np.mean([mode.edf.sum() for mode in chosen])),
@@ -165,10 +165,10 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         return weights_of(design, coefficients, self.contrast)[:, cell]
 
 
-def fit_part(settings: FitSettings, rows: Rows) -> SplinePart:
+def fit_part(settings: FitSettings, rows: Rows, groups_left: int = 1) -> SplinePart:
     """Fit one group."""
     candidates = candidate_terms(settings.formula.terms)
-    part = _fit_candidates(settings, rows, candidates)
+    part = _fit_candidates(settings, rows, candidates, groups_left)
     if len(candidates) > 1 and len(rows):
         part = replace(part, selection=_select(settings, rows, candidates))
     if part.extent.mean_weights is None:
@@ -207,26 +207,20 @@ def candidate_terms(terms: tuple[Term, ...]) -> list[tuple[Term, ...]]:
 
 
 def _fit_candidates(
-    settings: FitSettings, rows: Rows, candidates: list[tuple[Term, ...]]
+    settings: FitSettings, rows: Rows, candidates: list[tuple[Term, ...]], groups_left: int = 1
 ) -> SplinePart:
     formula, frame = settings.formula, rows.frame
     basis = Basis.build(formula.separate_terms, frame)
     extent, evidence = Extent.of(frame, formula), evidence_of(frame, settings.season)
-    contrast = np.zeros((len(rows.components), 0))
-    if not formula.is_all_shared:
-        contrast = contrast_matrix(rows.scores)
     pieces: tuple[OwnPiece, ...] = ()
     own = None
     if formula.own_terms:
         own = OwnValues.read(frame, rows.components, formula.own_terms, rows.scores)
         pieces = tuple(OwnPiece.build(term, frame, own) for term in formula.own_terms)
         extent = extent.with_own(rows.components, own.values, formula)
-    parameters = basis.spans[-1].stop * contrast.shape[1] + sum(piece.width for piece in pieces)
-    if parameters > MOST_PARAMETERS:
-        raise BayesensError(
-            f"the formula has {parameters:,} coefficients, and the limit is {MOST_PARAMETERS:,}; "
-            "use fewer components or pooled levels, or move a grouping into by"
-        )
+    contrasts = 0 if formula.is_all_shared else len(rows.components) - 1
+    require_room(basis, pieces, contrasts, rows.scores, len(candidates) * groups_left)
+    contrast = contrast_matrix(rows.scores) if contrasts else np.zeros((len(rows.components), 0))
     part = SplinePart(extent, evidence.description, None, basis, contrast, (), own=pieces)
     likelihood, solver = part.likelihood(rows, own), _solver(settings, basis)
     modes: list[Mode] = []

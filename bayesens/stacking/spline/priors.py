@@ -12,11 +12,6 @@ from bayesens.stacking.terms.own import OwnPiece
 from bayesens.stacking.terms.splines import Spline
 from bayesens.storage import Saveable
 
-# The log-normal prior of each learned scale, which is the typical size of a term's effect on the
-# latent values. It spans effects too small to matter (0.02) to ones that reverse the weights (2).
-SCALE_MEDIAN = 0.2
-SCALE_LOG_SD = 1.25
-
 
 @dataclass(frozen=True, eq=False)
 class Block(Saveable, kind="stacking.block"):
@@ -43,6 +38,9 @@ class Block(Saveable, kind="stacking.block"):
         The prior mean of its coefficients.
     median, log_sd : float
         The log-normal prior of its scale, if that is learned. The defaults are format 1's.
+    lift : float
+        The log of ``median`` over the median that the user stated. It gives back the evidence for
+        the scale that the likelihood's power takes away, and so belongs to the likelihood.
     """
 
     name: str
@@ -55,6 +53,12 @@ class Block(Saveable, kind="stacking.block"):
     mean: float = 0.0
     median: float = 0.2
     log_sd: float = 1.25
+    lift: float = 0.0
+
+    @property
+    def stated_median(self) -> float:
+        """The median of the scale's prior, before any rows are seen."""
+        return self.median * float(np.exp(-self.lift))
 
     @property
     def dim(self) -> str:
@@ -75,10 +79,12 @@ class Block(Saveable, kind="stacking.block"):
 
 @dataclass(frozen=True)
 class Priors:
-    """The standard deviations of the intercepts, which may be zero, and of plain slopes."""
+    """The sds of intercepts (zero drops them) and of slopes, and the learned scales' prior."""
 
     intercept: float
     slope: float
+    median: float
+    log_sd: float
 
 
 def prior_blocks(
@@ -103,6 +109,7 @@ def prior_blocks(
     placed, start = [], 0
     for block in blocks:
         units = np.repeat(block.units, contrasts if own and not block.is_shared else 1)
+        block = replace(block, median=priors.median, log_sd=priors.log_sd)
         placed.append(replace(block, positions=start + np.arange(len(units)), units=units))
         start += len(units)
     return tuple(placed)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -29,6 +29,23 @@ if TYPE_CHECKING:
     from bayesens.stacking.posterior.fit import PosteriorFit
 
 
+_MOST_LEARNED_SPREAD = 4.0
+_FAULTS = {
+    "converged": (
+        "the fit did not converge",
+        "try a smaller prior_scale, a smoother term or a larger max_iter",
+    ),
+    "settled": (
+        "the fit's scales and powers did not settle",
+        "try a smaller learned_spread, a fixed df, or larger groups",
+    ),
+}
+
+
+class _Unstated(float):
+    """A default, which can be told from the same number given by the user."""
+
+
 @dataclass(frozen=True)
 class SplineStack(Stack, kind="stacking.spline-stack"):
     """Mixture weights that are a softmax of penalised splines in some covariates.
@@ -36,16 +53,24 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     Parameters
     ----------
     formula : str
-        The components' score columns, ``~``, then terms: ``1``, ``x``, ``s(x)``, ``s(x, df=5)``,
-        ``s(x, lam=1)``, a grid such as ``s(x, df=[2, 5, 10])``, ``s(x, by=g)`` or ``(1 | g)``.
+        The components' score columns or ``.`` for all, ``~``, then terms: ``1``, ``0``, ``x``,
+        ``s(x)``, ``s(x, df=5)``, ``s(x, lam=1)``, a grid such as ``s(x, df=[2, 5, 10])``,
+        ``s(x, by=g)`` or ``(1 | g)``. In place of ``x``, ``own(x)`` reads each component's column
+        ``<component>_x`` and fits one function for all; ``own(x, mean=-2, sd=1)`` states its prior.
     by : str or list of str, optional
         Columns whose groups are each fitted on their own.
     season : str or None
         The column whose rows are dependent; by default ``"season"`` if the table has it. None
         says that rows are independent.
     prior_scale : float
-        The prior standard deviation of intercepts, and of the slopes of terms that are not
-        learned, per standard deviation of their covariate.
+        The prior standard deviation of intercepts and, if it is given without ``slope_scale``,
+        of slopes too.
+    slope_scale : float
+        The prior standard deviation of the slopes of terms that are not learned, per standard
+        deviation of their covariate.
+    learned_scale, learned_spread : float
+        The median, and the standard deviation of the logarithm, of each learned scale's prior.
+        A scale is the typical size of its term's effect on the log weights.
     select : {"average", "best"}
         With a grid: average the weights of every candidate that a paired t-test across folds
         cannot tell from the best, or keep only the best.
@@ -63,6 +88,14 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     max_iter : int, optional
         The most steps of one ascent: by default 200, or 500,000 sweeps of backfitting.
 
+    References
+    ----------
+    Ray and Reich (2018). Prediction of infectious disease epidemics via weighted density
+    ensembles. PLOS Computational Biology 14(2), e1005910.
+
+    Yao, Pirš, Vehtari and Gelman (2022). Bayesian hierarchical stacking: some models are
+    (somewhere) useful. Bayesian Analysis 17(4), 1043-1071.
+
     Examples
     --------
     >>> import bayesens as be
@@ -72,7 +105,10 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     """
 
     _: KW_ONLY
-    prior_scale: float = 2.0
+    prior_scale: float = _Unstated(2.0)
+    slope_scale: float = _Unstated(0.5)
+    learned_scale: float = 0.2
+    learned_spread: float = 1.25
     solver: str = "newton"
     delta: float = 1.0
     tol: float = 1e-10
@@ -81,8 +117,21 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("solver", self.solver, ("newton", "backfit"))
-        for name in ("prior_scale", "delta", "tol"):
+        for name in (
+            "prior_scale",
+            "slope_scale",
+            "learned_scale",
+            "learned_spread",
+            "delta",
+            "tol",
+        ):
             require_positive(name, getattr(self, name))
+        if self.learned_spread > _MOST_LEARNED_SPREAD:
+            raise BayesensError(
+                f"learned_spread is the sd of a logarithm, and at most {_MOST_LEARNED_SPREAD:g}"
+            )
+        if isinstance(self.slope_scale, _Unstated) and not isinstance(self.prior_scale, _Unstated):
+            object.__setattr__(self, "slope_scale", _Unstated(self.prior_scale))
         if self.max_iter is not None:
             whole_number("max_iter", self.max_iter, 1)
         if self.solver == "backfit" and self._parsed.own_terms:
@@ -107,7 +156,14 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         BayesensWarning
             If rows are left out because no component gave the truth any probability.
         ConvergenceWarning
-            If a group's fit did not converge.
+            If a group's fit did not converge, or its learned scales did not settle.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> fit = be.SplineStack(". ~ 0 + own(record)").fit(be.simulate_records(seed=1))
+        >>> fit.weights({"steady_record": -0.2, "erratic_record": 0.4}).round(1).to_numpy()
+        array([[0.8, 0.2]])
         """
         stack = self._bound(scores)
         return SplineFit(stack, stack._fit_parts(stack._groups(scores)))
@@ -219,22 +275,45 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         ((level, rows),) = groups.items()
         return build_model(stack.components, rows, stack._fit_parts(groups)[level], extra)
 
+    def _state(self) -> dict[str, Any]:
+        unstated = [name for name, value in vars(self).items() if isinstance(value, _Unstated)]
+        return super()._state() | {"unstated": sorted(unstated)}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        unstated = state.pop("unstated", ())
+        stack = super()._from_state(state)
+        vars(stack).update({name: _Unstated(state[name]) for name in unstated})
+        return stack
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version > 1:
+            return state
+        released = {"slope_scale": state["prior_scale"], "learned_scale": 0.2}
+        return state | released | {"learned_spread": 1.25, "unstated": ["slope_scale"]}
+
     @property
     def _settings(self) -> FitSettings:
-        priors = Priors(self.prior_scale if self._parsed.intercept else 0.0, self.prior_scale)
+        intercept = self.prior_scale if self._parsed.intercept else 0.0
+        priors = Priors(intercept, self.slope_scale, self.learned_scale, self.learned_spread)
         plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
         return FitSettings(self._parsed, priors, **plain)
 
     def _fit_parts(self, groups: dict[Level, Rows]) -> dict[Level, SplinePart]:
         with single_blas_thread():
-            fitted = [fit_part(self._settings, rows) for rows in with_progress(groups)]
+            fitted = [
+                fit_part(self._settings, rows, len(groups) - done)
+                for done, rows in enumerate(with_progress(groups))
+            ]
         parts = dict(zip(groups, fitted, strict=True))
-        failed = [level for level, part in parts.items() if not part.diagnostics()["converged"]]
-        if failed:
-            where = f" for {listing(map(level_name, failed), 3)}" if self.by else ""
-            warn(
-                f"the fit did not converge{where}, so its weights may be wrong; "
-                "try a smaller prior_scale, a smoother term or a larger max_iter",
-                ConvergenceWarning,
-            )
+        for check, (fault, remedy) in _FAULTS.items():
+            failed = [
+                level
+                for level, part in parts.items()
+                if not all(getattr(mode, check) for mode in part.chosen)
+            ]
+            if failed:
+                where = f" for {listing(map(level_name, failed), 3)}" if self.by else ""
+                warn(f"{fault}{where}, so its weights may be wrong; {remedy}", ConvergenceWarning)
         return parts

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesens.errors import BayesensError
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.terms.design import Design
@@ -19,6 +20,7 @@ from bayesens.storage import Saveable
 
 # A fixed strength gets a knot at every week of a year. Learned curves are smoother in practice,
 # and departures are repeated for each level, so both do with less.
+MOST_KNOTS = 1000
 MOST_KNOTS_FIXED = 60
 MOST_KNOTS_LEARNED = 24
 MOST_WIGGLES_LEARNED = 14
@@ -50,6 +52,11 @@ def term_spline(term: Term, x: np.ndarray) -> Spline:
     if term.learned:
         return Spline.build(x, MOST_KNOTS_LEARNED, MOST_WIGGLES_LEARNED)
     wanted = 2 * int(max(term.strengths)) if term.measure == "df" else 0
+    if wanted > MOST_KNOTS and len(np.unique(x)) > MOST_KNOTS:
+        raise BayesensError(
+            f"{term.label} has df={max(term.strengths):g}, and the limit is {MOST_KNOTS // 2}; "
+            "lower df, or leave it out to learn the smoothness"
+        )
     return Spline.build(x, max(MOST_KNOTS_FIXED, wanted))
 
 

@@ -10,7 +10,6 @@ from scipy import optimize, special
 
 import bayesens as be
 from bayesens.stacking import shared_likelihood
-from bayesens.stacking.simulate import simulate_records
 from bayesens.stacking.terms.formula import parse_formula
 
 OPEN = ". ~ 0 + own(record) + s(own(width))"
@@ -19,7 +18,7 @@ MODELS = [f"m{number}" for number in range(1, 9)]
 
 @pytest.fixture(scope="module")
 def table():
-    return simulate_records(rows=1500, seed=1)
+    return be.simulate_records(rows=1500, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -207,8 +206,8 @@ def test_dependent_rows_widen_the_bands(table):
 
 def test_fitting_imports_neither_pymc_nor_numba():
     code = (
-        "import sys, bayesens as be; from bayesens.stacking.simulate import simulate_records;"
-        f"print(be.SplineStack({OPEN!r}).fit(simulate_records(seed=1)));"
+        "import sys, bayesens as be;"
+        f"print(be.SplineStack({OPEN!r}).fit(be.simulate_records(seed=1)));"
         "sys.exit(bool({'pymc', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
