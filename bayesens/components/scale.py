@@ -11,9 +11,11 @@ from bayesens.components.options import is_number, require_flags
 from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly, day_name
 from bayesens.errors import BayesensError, warn
 from bayesens.storage import Saveable
+from bayesens.surveillance.releases import reporting_step
 
 _POWER_OF_TRANSFORM = {"log": 0.0, "none": 1.0}
 _FAR_OUTSIDE = 10
+_OFFSET_SHARES = tuple(np.geomspace(0.005, 0.32, 13).tolist())
 
 
 @dataclass(frozen=True)
@@ -140,3 +142,28 @@ class ScaleOptions:
             # A sparse series is zero in most weeks, which sets no upper limit.
             scale = replace(scale, usual=(low, high or np.inf))
         return scale, Weekly(weekly.days, values)
+
+
+def typical_highs(values: np.ndarray, quantile: float = 0.95) -> np.ndarray:
+    """Give each row's size: a high quantile of its values, and no less than the least above 0."""
+    least = values[values > 0].min() if (values > 0).any() else 1.0
+    return np.maximum(np.nanquantile(values, quantile, axis=1), least)
+
+
+def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0.95) -> np.ndarray:
+    """Give what to add to each row before a logarithm: a share of its size, and a reporting step.
+
+    By default the share is the likeliest if the week-to-week bends in each row's logarithm are
+    Laplace noise of one size, so that low and high weeks are about as noisy as each other.
+    """
+    sizes, step = typical_highs(values, quantile), reporting_step(values[~np.isnan(values)])
+
+    def log_likelihood(candidate: float) -> float:
+        points = np.log(values + (candidate * sizes + step)[:, None])
+        bends = np.abs(np.diff(points, 2))
+        counts = (~np.isnan(bends)).sum(axis=1)
+        noise = np.nansum(bends, axis=1) / np.maximum(counts, 1)
+        slopes = np.nansum(points[:, 1:-1] + 0 * bends, axis=1)
+        return -float((counts * np.log(noise + 1e-12) + slopes)[noise > 0].sum())
+
+    return (max(_OFFSET_SHARES, key=log_likelihood) if share is None else share) * sizes + step

@@ -1,7 +1,8 @@
 """From the regressions' means, spreads and residuals to each location's forecast."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,19 @@ import pandas as pd
 from bayesens.components.base import NoForecast
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.mixture import NormalMixture, merge_means
-from bayesens.components.pooled.regression import LocalRegression
+from bayesens.components.pooled.regression import Step
 from bayesens.components.scale import Scale
 from bayesens.errors import listing
+
+
+class Regression(Protocol):
+    """A fit for each horizon, with the weight of each case's residuals, and its model's tuning."""
+
+    tuning: Any
+    residual_weights: np.ndarray
+
+    def step(self, horizon: int) -> Step:
+        """Fit one horizon."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +37,8 @@ class Outlook(Mapping[str, ComponentForecast]):
     revised: np.ndarray | None
     anchors: np.ndarray
     scales: list[Scale]
-    regression: LocalRegression
+    regression: Regression
+    _paths: dict[range, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.history.columns[~np.isnan(self.anchors).any(axis=(1, 2))])
@@ -73,10 +85,12 @@ class Outlook(Mapping[str, ComponentForecast]):
         """Add past cases' whole paths of residuals, which carry the shapes of real epidemics."""
         tuning = self.regression.tuning
         steps = [self.regression.step(horizon) for horizon in horizons]
-        residuals = np.column_stack([step.residuals for step in steps])
-        # A path with gaps is bridged, and drawn only where whole ones are scarce.
-        chances = self.regression.residual_weights * (~np.isnan(residuals)).mean(axis=1) ** 8
-        residuals = _bridged(residuals)
+        if horizons not in self._paths:
+            found = np.column_stack([step.residuals for step in steps])
+            # A path with gaps is bridged, and drawn only where whole ones are scarce.
+            wholeness = (~np.isnan(found)).mean(axis=1) ** 8
+            self._paths[horizons] = _bridged(found), self.regression.residual_weights * wholeness
+        residuals, chances = self._paths[horizons]
         first, second = generator.choice(len(chances), (2, n), p=chances / chances.sum())
         sizes = tuning.inflation * generator.lognormal(0, tuning.inflation_spread, (n, 1))
         errors = np.sqrt(1 - tuning.second_path_share**2) * residuals[first]

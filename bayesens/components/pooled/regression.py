@@ -1,6 +1,6 @@
 """Regressions of the coming weeks, fitted to past cases from the same time of year."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class LocalRegression:
 
 
 def fit_log_spread(
-    design: np.ndarray, sizes: np.ndarray, weights: np.ndarray, tuning: Tuning
+    design: np.ndarray, sizes: np.ndarray, weights: np.ndarray, tuning: Any
 ) -> np.ndarray:
     """Regress the log scale of Laplace errors by Fisher scoring. The first column is all ones."""
     penalty = np.full(design.shape[1], tuning.spread_penalty)
