@@ -178,15 +178,14 @@ def _legends(
         Patch(label=f"weight of {shorten(name, 16)}", **_component_style(number))
         for number, name in enumerate(components)
     ]
-    style = {"frameon": False, "fontsize": 7.5, "borderaxespad": 0, "borderpad": 0}
+    style: dict[str, Any] = {"frameon": False, "fontsize": 7.5, "borderaxespad": 0, "borderpad": 0}
     for keys, corner, x, y in (
         (course, "upper left", 0.075, 1 - 0.47 / height),
         (chances, "upper left", 0.075, 1 - 0.66 / height),
         (shares, "lower right", 0.985, 0.1 / height),
     ):
-        figure.legend(
-            handles=keys, loc=corner, bbox_to_anchor=(x, y), ncols=_KEYS_IN_A_ROW, **style
-        )
+        style |= {"loc": corner, "bbox_to_anchor": (x, y), "ncols": _KEYS_IN_A_ROW}
+        figure.legend(handles=keys, **style)
 
 
 def _label_weeks(ax: Axes, positions: np.ndarray, numbers: np.ndarray) -> None:

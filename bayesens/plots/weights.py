@@ -214,7 +214,8 @@ def _weights(
 def _ranking(weights: list[pd.DataFrame], first: Sequence[str] | None) -> list[str]:
     """Order the components: those asked for, then the rest by their highest weight."""
     highest = pd.concat(weights).max().sort_values(ascending=False, kind="stable")
-    if isinstance(first, str) or len(first := first or []) > len(COLOURS):
+    first = first or []
+    if isinstance(first, str) or len(first) > len(COLOURS):
         raise BayesensError(f"components must be a list of at most {len(COLOURS)} names")
     for name in first:
         if name not in highest:

@@ -12,7 +12,7 @@ from bayesens.pipeline.report.markup import Content, Html, folded, tag
 from bayesens.pipeline.report.measures import BRIER, INTERVAL, RANKED
 from bayesens.pipeline.report.sections import REPLAYED, Cast, headline, standings_tabs
 from bayesens.pipeline.report.views import Section, counted
-from bayesens.pipeline.report.weights import Weighing, weighing_section
+from bayesens.pipeline.report.weights import Weighing, weighing_tabs
 
 _MOST_FANNED_MODELS = 4
 _MOST_NOTES = 200
@@ -108,7 +108,7 @@ def write_page(
                 tag("p.note", _describe(section, hub, truths)),
                 standings_tabs(section, cast, anchor),
                 fan_charts(section.board, fanned, fans, truths, hub._config, anchor),
-                [weighing_section(each) for each in weighings.get(target, ())],
+                weighing_tabs(weighings.get(target, ()), section.board, anchor),
             )
             bodies.append(tag("section", body, id=anchor))
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")

@@ -1,6 +1,6 @@
 """The weights and fits that ``hub ensemble`` saved beside its submissions."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,15 +15,16 @@ from bayesens.hub.task_facts import target_ids
 from bayesens.loading import load
 from bayesens.pipeline.hub_ensemble.paths import fit_path, weights_path
 from bayesens.pipeline.report.charts import OTHERS, weights_chart
+from bayesens.pipeline.report.collecting import Board
 from bayesens.pipeline.report.curves import learned_curves
-from bayesens.pipeline.report.markup import Html, figure, folded, join, tag
+from bayesens.pipeline.report.markup import Html, figure, folded, join, tabs, tag
 from bayesens.pipeline.report.tables import weight_grid
 from bayesens.pipeline.report.views import counted
 from bayesens.plots.style import COLOURS
 from bayesens.stacking.spline.fit import SplineFit
 
 _LEADERS = 7
-_MOST_ROUNDS = 52
+_MOST_ROUNDS = 53
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,19 @@ def read_weighings(
     return weighings
 
 
-def weighing_section(weighing: Weighing) -> Html:
-    """Show an ensemble's weights through the season, and the curves that set them."""
-    weights = weighing.weights.iloc[:, -_MOST_ROUNDS:].dropna(how="all")
+def weighing_tabs(weighings: Sequence[Weighing], board: Board, anchor: str) -> Html | None:
+    """Show each ensemble's weights through its latest season, and the curves that set them."""
+    if not weighings:
+        return None
+    seasons = board.tasks.groupby("round")["season"].first()
+    panels = [(each.ensemble, _panel(each, seasons)) for each in weighings]
+    heading = tag("h3", "How the ensemble weighed the models")
+    return join(heading, tabs(f"{anchor}-weights", "ensemble", panels))
+
+
+def _panel(weighing: Weighing, seasons: pd.Series) -> Html:
+    own = seasons.reindex(weighing.weights.columns).fillna("")
+    weights = weighing.weights[own.index[own == own.iloc[-1]][-_MOST_ROUNDS:]].dropna(how="all")
     means, last = weights.fillna(0).mean(axis=1), weights.columns[-1]
     weights = weights.loc[means.sort_values(ascending=False, kind="stable").index]
     colours = dict(zip(weights.index[:_LEADERS], COLOURS, strict=False))
@@ -77,7 +88,6 @@ def weighing_section(weighing: Weighing) -> Html:
     ]
     caption = "A round's mean over all its tasks, with zero where a model made no forecast."
     return join(
-        tag("h3", f"How {weighing.ensemble} weighed the models"),
         tag(
             "div.charts.wide",
             figure("Weights by round", weights_chart(weights, colours), caption),

@@ -1,16 +1,22 @@
 """The report on a simulated hub, against a plain scorer."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import gmean
 
 import bayesens as be
+from bayesens.hub.hub import open_hub
 from bayesens.hub.rounds import RoundReader
 from bayesens.hub.truth import Truths
 from bayesens.pipeline.report import fans
+from bayesens.pipeline.report.charts import charting
 from bayesens.pipeline.report.collecting import collect
+from bayesens.pipeline.report.curves import learned_curves
 from bayesens.pipeline.report.standings import Standings
+from bayesens.pipeline.report.weights import read_weighings
 from tests.pipeline.report.small_hubs import Page
 
 TARGET, SPAN = "wk inc flu hosp", "2024-11-16:2024-12-21"
@@ -128,6 +134,22 @@ def test_a_replay_is_marked_and_shows_its_weights_and_curves(report, replay):
     pictures = [attributes["aria-label"] for tag, attributes in page.elements if tag == "svg"]
     assert "relative weight against record" in pictures and "forecasts and data for 06" in pictures
     assert "California (06)" in page.text and "forecasts and data for US" not in pictures
+
+
+def test_a_formula_with_a_curve_for_each_model_is_drawn_too():
+    scores = be.simulate_seasons(seasons=3, locations=2, seed=1)
+    with charting():
+        page = Page(learned_curves(be.SplineStack("a + b ~ season_week").fit(scores), "then"))
+    assert f"rests on {len(scores)} earlier tasks" in page.text and "90% pointwise" in page.text
+
+
+def test_a_damaged_table_of_weights_is_named_and_left_out(hub, replay, tmp_path):
+    shutil.copytree(replay, tmp_path / "copy")
+    (tmp_path / "copy/weights/2024-12-21-our-blend.csv").write_text("model_id,x,weight\na,1,-2\n")
+    opened = open_hub(hub, tmp_path / "copy")
+    with pytest.warns(be.BayesensWarning, match="2024-12-21-our-blend.csv: the weight on line 2"):
+        (found,) = read_weighings(opened, opened.models, opened.rounds)[TARGET]
+    assert list(found.weights) == ["2024-12-14"]
 
 
 def test_a_fan_starts_from_the_data_of_its_due_day(hub):
