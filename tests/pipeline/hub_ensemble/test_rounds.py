@@ -181,6 +181,7 @@ def test_members_can_be_chosen_excluded_and_added(folder, tmp_path):
 @pytest.mark.parametrize(
     "formula", [". ~ 1", ". ~ horizon + s(own(record_3)) + log(own(uncertainty))"]
 )
+@pytest.mark.filterwarnings("ignore:.t-late. made no forecast")
 def test_another_formula_weighs_from_the_first_round(season, formula):
     with pytest.warns(be.BayesensWarning, match="gets equal weights"):
         made = be.ensemble_hub(season, [ROUNDS[0], ROUNDS[9]], formula=formula)
