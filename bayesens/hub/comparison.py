@@ -72,21 +72,23 @@ def format_comparison(table: pd.DataFrame) -> str:
     """Lay out :func:`compare_with_hub`'s table for a terminal."""
     if table.empty:
         return "No forecast of these rounds can be scored yet."
-    names = {
-        "over_ensemble": f"over {table.attrs.get('ensemble')}",
-        "over_baseline": f"over {table.attrs.get('baseline')}",
-        "natural_over_ensemble": "the first, unlogged",
-        "coverage_50": "50% holds",
-        "coverage_95": "95% holds",
-    }
-    shown = table.dropna(axis="columns", how="all").rename(columns=names)
-    return "\n".join(
-        [
-            "Scores against the latest data, on shared tasks; lower is better",
-            shown.to_string(float_format="{:.3f}".format, na_rep=""),
-            "A replay is retrospective: the hub's ensemble was made in real time.",
+    lines = ["Against the latest data; a ratio is on shared tasks, and below 1 is better"]
+    for (target, season), row in table.iterrows():
+        ratios = [
+            f"{row[f'over_{role}']:.3f} of {table.attrs.get(role) or f'the {role}'}"
+            for role in ("ensemble", "baseline")
+            if pd.notna(row[f"over_{role}"])
         ]
-    )
+        details = [f"{row['measure']} {row['score']:.3g} on {row['tasks']:,} tasks"]
+        if pd.notna(row["natural_over_ensemble"]) and row["measure"] != "WIS":
+            details.append(f"unlogged, {row['natural_over_ensemble']:.3f} of the ensemble")
+        if pd.notna(row["coverage_95"]):
+            details.append(f"95% intervals cover {row['coverage_95']:.0%}")
+        lines += [
+            f"{target}, {season}: {', '.join(ratios)}".rstrip(":, "),
+            f"  {'; '.join(details)}",
+        ]
+    return "\n".join([*lines, "A replay is retrospective, and the hub's models were in real time."])
 
 
 def score_ratio(ours: pd.Series, theirs: pd.Series) -> float:

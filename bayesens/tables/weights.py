@@ -3,13 +3,13 @@
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, warn
-from bayesens.forecasts.covariates import Weigher, match_key
+from bayesens.forecasts.covariates import Weigher, check_fit, match_key
 from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY
 from bayesens.loading import load
 from bayesens.storage import looks_saved
@@ -86,8 +86,8 @@ def open_weights(
     given: Any = source
     if isinstance(given, str | os.PathLike):
         if given == "equal" and not os.path.exists(given):
-            # The command line's word; check_fit says what stands for it in Python.
-            return given
+            # The command line's word, for which this says what to give in Python.
+            check_fit(cast(Weigher, given), None)
         if looks_saved(given):
             return load(given)
     elif isinstance(given, Mapping | pd.Series):
@@ -201,8 +201,8 @@ def _case_column(heading: str) -> str:
 def _keys(name: str, values: np.ndarray | pd.Series) -> np.ndarray:
     codes, labels = pd.factorize(pd.Series(values))
     keys = [match_key(label) for label in labels]
-    if spell := {"location": location_key, "season": standard_season}.get(name):
-        keys = [spell(key) for key in keys]
+    if name in ("location", "season"):
+        keys = [location_key(key) if name == "location" else standard_season(key) for key in keys]
     return np.array([*(key.casefold() for key in keys), ""], dtype=object)[codes]
 
 

@@ -103,7 +103,8 @@ class CachedReader(RoundReader):
                         None if block["rule"] is None else config.rules[block["rule"]],
                         Support(**block["support"]),
                         tuple(block["ids"]),
-                        *arrays[f"pairs{number}"].astype(int),
+                        arrays[f"pairs{number}"][0].astype(int),
+                        arrays[f"pairs{number}"][1].astype(int),
                         arrays[f"values{number}"],
                     )
                     for number, block in enumerate(about["blocks"])

@@ -36,7 +36,8 @@ class HubEnsemble(Displayable):
         For the last round, each target's models by their mean ``weight``. ``record`` is a model's
         recent score over the typical model's, and ``why`` names the terms that favour it most.
     scores : DataFrame or None
-        For several rounds, the scores beside the hub's ensemble and baseline, by target and season.
+        For a span or several rounds, the scores against the latest data by target and season, with
+        their ratios to those of the hub's ensemble and baseline.
     files : dict
         Each round's file, if they were written.
     left_out : tuple of str
@@ -56,7 +57,7 @@ class HubEnsemble(Displayable):
         span = rounds[0] if len(rounds) == 1 else f"{len(rounds)}, {rounds[0]} to {rounds[-1]}"
         facts: dict[str, object] = {"rounds": span, "models": self.weights["model_id"].nunique()}
         facts |= dict(line.split(": ", 1) for line in self.left_out)
-        if self.scores is not None:
+        if self.scores is not None and len(self.scores):
             return Summary("Hub ensemble, replayed", facts, self.scores)
         return Summary(
             "Hub ensemble", facts, self.leaders.groupby("target", sort=False).head(_SHOWN)
@@ -71,7 +72,7 @@ def leaders_of(fit: SplineFit, cases: pd.DataFrame, shares: pd.DataFrame) -> pd.
     if fit.own_covariates and len(cases):
         effects = fit.contributions(cases).mean()
         for term in fit.stack._parsed.own_terms:
-            name = term.covariate
+            name = str(term.covariate)
             means = pd.Series({m: cases[f"{m}_{name}"].mean() for m in table.index})
             words = _REASONS.get(name.partition("_")[0], (f"low {name}", f"high {name}"))
             for model in table.index:
@@ -85,13 +86,23 @@ def leaders_of(fit: SplineFit, cases: pd.DataFrame, shares: pd.DataFrame) -> pd.
     return table.sort_values("weight", ascending=False, kind="stable")
 
 
+def ranked(leaders: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Stack the targets' tables, the one with most models first."""
+    order = sorted(leaders, key=lambda target: -len(leaders[target]))
+    none = {"": pd.DataFrame(columns=["weight", "record", "why"])}
+    return pd.concat({name: leaders[name] for name in order} or none, names=["target", "model_id"])
+
+
 def format_leaders(leaders: pd.DataFrame) -> str:
     """List each target's leading models for a terminal."""
     lines = []
     for target, rows in leaders.groupby("target", sort=False):
         shown = rows.droplevel("target").head(_SHOWN)
         width = max(len(name) for name in ["model", *shown.index])
-        lines += [f"{target}: {len(rows)} models", f"  {'model':<{width}}  weight  record  why"]
+        lines += [
+            f"{target}: {len(rows)} model{'s' * (len(rows) > 1)}",
+            f"  {'model':<{width}}  weight  record  why",
+        ]
         for model, (weight, record, why) in shown.iterrows():
             lines.append(f"  {model:<{width}}  {weight:>6.1%}  {record:>6.2f}  {why}".rstrip())
     return "\n".join([*lines, "record: recent score over the typical model's; lower is better"])

@@ -1,34 +1,23 @@
 """Score, fit, combine and write each round of a hub's ensemble."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, listing, naming, suggestion, warn, whole_number
-from bayesens.hub.blocks import Forecasts
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed, require_model_id
-from bayesens.hub.combining import accepted, pool_of
 from bayesens.hub.comparison import compare_with_hub
-from bayesens.hub.distributions import DISTRIBUTIONS, describing
 from bayesens.hub.hub import DEFAULT_MODEL_ID, Hub, for_round, input_files, open_hub
-from bayesens.hub.records import Records
 from bayesens.hub.roles import independent_models
-from bayesens.hub.rounds import RoundReader
 from bayesens.hub.truth import Truths
-from bayesens.hub.weighing import case_table, members, task_table, weigh
 from bayesens.overwriting import protecting
-from bayesens.pipeline.hub_ensemble.cache import CachedReader
-from bayesens.pipeline.hub_ensemble.fitting import fit_target, own_names
-from bayesens.pipeline.hub_ensemble.history import History
+from bayesens.pipeline.hub_ensemble.making import Round, RoundMaker
 from bayesens.pipeline.hub_ensemble.paths import fit_path, weights_path
-from bayesens.pipeline.hub_ensemble.result import HubEnsemble, leaders_of
-from bayesens.stacking.spline.fit import SplineFit
+from bayesens.pipeline.hub_ensemble.result import HubEnsemble, ranked
 from bayesens.stacking.spline.stack import SplineStack
 from bayesens.tables.writing import write_table
 from bayesens.threads import single_blas_thread
@@ -112,133 +101,33 @@ def ensemble_hub(
     folder = None if out is None else Path(out).expanduser()
     kept = Path(cache).expanduser() if cache is not None else folder / "cache" if folder else None
     outputs = [folder / f"{name}-{model_id}.csv" for name in wanted] if folder else []
-    with (
-        protecting({"hub": input_files(hub, model_id), "truth": truth}, {"out": outputs}),
-        single_blas_thread(),
-    ):
+    inputs = {"hub": input_files(hub, model_id), "truth": truth}
+    made, files = {}, {}
+    with protecting(inputs, {"out": outputs}), single_blas_thread():
         table = truth if isinstance(truth, pd.DataFrame) else _target_data(hub, truth)
         truths = None if table is None else Truths(table, hub._config, step=step)
-        maker = _Maker(hub, names, Choice.of(target), stack, truths, wanted)
+        maker = RoundMaker(hub, names, Choice.of(target), stack, truths, wanted)
         maker.recall(kept, progress)
-        made = {}
         hidden = None if progress and len(wanted) > 1 else True
         for round_id in tqdm(wanted, "rounds", unit="round", leave=False, disable=hidden):
             with naming(f"round {round_id}"):
                 if one := maker.make(round_id, seed):
                     made[round_id] = one
-        if not made:
-            raise BayesensError(
-                f"the models have no sound forecast of that choice in {listing(wanted)}"
-            )
-        files = {
-            name: _write(hub, name, one, folder, model_id) for name, one in made.items() if folder
-        }
-        rows = pd.concat([one.rows for one in made.values()], ignore_index=True)
-        scores = None
-        if len(wanted) > 1 and truths:
-            scores = compare_with_hub(
-                hub, {name: one.rows for name, one in made.items()}, model_id, truths
-            )
-    weights = pd.concat([one.weights for one in made.values()], ignore_index=True)
-    fits = {name: one.fits for name, one in made.items()}
-    return HubEnsemble(rows, weights, fits, made[max(made)].leaders, scores, files, tuple(left_out))
-
-
-@dataclass(frozen=True, eq=False)
-class _Round:
-    rows: pd.DataFrame
-    weights: pd.DataFrame
-    fits: dict[str, SplineFit]
-    leaders: pd.DataFrame
-
-
-class _Maker:
-    """Goes through a hub's past once, and then makes any of the wanted rounds from it."""
-
-    def __init__(
-        self,
-        hub: Hub,
-        models: list[str],
-        choice: Choice,
-        stack: SplineStack | None,
-        truths: Truths | None,
-        rounds: tuple[str, ...],
-    ) -> None:
-        self._hub, self._models, self._choice, self._stack, self._truths = (
-            hub,
-            models,
-            choice,
-            stack,
-            truths,
-        )
-        days = pd.DatetimeIndex([hub._config.due(name) for name in rounds])
-        due = {name: hub._config.due(name) for name in hub.rounds}
-        self._earlier = [name for name, day in due.items() if day and truths and day < days.max()]
-        self._records = Records(truths, [*days, *map(due.get, self._earlier)])
-        self._history = History(truths, self._records, days, own_names(stack))
-        self._is_replay = len(rounds) > 1 or max(rounds) < max(hub.rounds)
-        self._undated: set[str] = set()
-
-    def recall(self, cache: Path | None, progress: bool) -> None:
-        reader = CachedReader(self._hub, replace(self._choice, output_types=DISTRIBUTIONS), cache)
-        for batch in reader.batches(self._models, self._earlier, progress=progress, quiet=True):
-            self._history.add(batch)
-
-    def make(self, round_id: str, seed: int) -> _Round | None:
-        hub = for_round(self._hub, round_id)
-        read = list(
-            RoundReader(hub, self._choice).batches(self._models, [round_id], progress=False)
-        )
-        if not read:
-            warn(f"left out the round {round_id}, which has no sound forecast of that choice")
-            return None
-        forecasts = accepted(read[0])
-        described = describing(forecasts)
-        own, weights = self._records.covariates(described), members(None, forecasts, ())
-        weights = replace(weights, is_known=weights.is_new, is_new=~weights.is_new)
-        tasks, present = task_table(forecasts), described.present()
-        fits, leaders = {}, {}
-        for target, block in {block.target: block for block in reversed(described.blocks)}.items():
-            rows = np.flatnonzero((forecasts.targets == target) & present.any(axis=1))
-            models = [
-                name
-                for name, made in zip(forecasts.models, present[rows].any(axis=0), strict=True)
-                if made
-            ]
-            table, rounds = self._history.table(target, hub._config.due(round_id), tasks, models)
-            fit = fits[target] = fit_target(self._stack, table, rounds, target, block.output_type)
-            cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components])).iloc[rows]
-            weigh(fit, forecasts, weights, cases, None)
-            shares = weights.shares(
-                block.output_type, rows, np.arange(present.shape[1]), present[rows]
-            )
-            leaders[target] = leaders_of(
-                fit,
-                cases.dropna(subset=list(fit.stack._common_covariates)),
-                pd.DataFrame(shares, columns=forecasts.models)[models],
-            )
-        self._warn_of_undated(forecasts)
-        pool = pool_of(forecasts, weights)
-        order = sorted(fits, key=lambda name: (-len(leaders[name]), name))
-        ranked = (
-            pd.concat({name: leaders[name] for name in order}, names=["target"])
-            if fits
-            else pd.DataFrame()
-        )
-        return _Round(pool.forecasts(seed), pool.weights_table(), fits, ranked)
-
-    def _warn_of_undated(self, forecasts: Forecasts) -> None:
-        targets = {block.target for block in forecasts.blocks} - self._undated
-        if (
-            self._is_replay
-            and self._truths
-            and (undated := {t for t in targets if not self._truths.is_dated(t)})
-        ):
-            self._undated |= undated
-            warn(
-                f"the target data of {listing(sorted(undated))} has no as_of column, so this "
-                "replay sees revisions that came after each round was due, which flatters it"
-            )
+                    if folder is not None:
+                        files[round_id] = _write(hub, round_id, one, folder, model_id)
+    if not made:
+        raise BayesensError(f"there is no sound forecast of that choice in {listing(wanted)}")
+    rows = {name: one.rows for name, one in made.items()}
+    is_replay = len(wanted) > 1 or (isinstance(rounds, str) and ":" in rounds)
+    return HubEnsemble(
+        pd.concat(rows.values(), ignore_index=True),
+        pd.concat([one.weights for one in made.values()], ignore_index=True),
+        {name: one.fits for name, one in made.items()},
+        ranked(made[max(made)].leaders),
+        compare_with_hub(hub, rows, model_id, truths) if is_replay and truths else None,
+        files,
+        tuple(left_out),
+    )
 
 
 def _members(hub: Hub, model_id: str, models: Any, exclude: Any) -> tuple[list[str], list[str]]:
@@ -279,7 +168,7 @@ def _target_data(hub: Hub, truth: Any) -> pd.DataFrame | None:
     return hub.read_truth(truth)
 
 
-def _write(hub: Hub, round_id: str, made: _Round, folder: Path, model_id: str) -> Path:
+def _write(hub: Hub, round_id: str, made: Round, folder: Path, model_id: str) -> Path:
     with together():
         path = for_round(hub, round_id).write(made.rows, f"{folder}/", model_id=model_id)
         write_table(made.weights, weights_path(path), missing="NA")

@@ -1,0 +1,103 @@
+"""Go through a hub's past once, and then make any of the wanted rounds from it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import listing, warn
+from bayesens.hub.blocks import Forecasts
+from bayesens.hub.choosing import Choice
+from bayesens.hub.combining import accepted, pool_of
+from bayesens.hub.distributions import DISTRIBUTIONS, describing
+from bayesens.hub.hub import Hub, for_round
+from bayesens.hub.records import Records
+from bayesens.hub.rounds import RoundReader
+from bayesens.hub.truth import Truths
+from bayesens.hub.weighing import Weights, case_table, task_table, weigh
+from bayesens.pipeline.hub_ensemble.cache import CachedReader
+from bayesens.pipeline.hub_ensemble.fitting import fit_target, own_names
+from bayesens.pipeline.hub_ensemble.history import History
+from bayesens.pipeline.hub_ensemble.result import leaders_of
+from bayesens.stacking.spline.fit import SplineFit
+from bayesens.stacking.spline.stack import SplineStack
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One round's ensemble, with each target's fit and leading models."""
+
+    rows: pd.DataFrame
+    weights: pd.DataFrame
+    fits: dict[str, SplineFit]
+    leaders: dict[str, pd.DataFrame]
+
+
+class RoundMaker:
+    """Makes rounds of some models' ensemble. With no ``stack``, each target has a default one."""
+
+    def __init__(
+        self,
+        hub: Hub,
+        models: list[str],
+        choice: Choice,
+        stack: SplineStack | None,
+        truths: Truths | None,
+        rounds: tuple[str, ...],
+    ) -> None:
+        self._hub, self._models, self._choice = hub, models, choice
+        self._stack, self._truths = stack, truths
+        days = pd.DatetimeIndex([hub._config.due(name) for name in rounds])
+        due = {name: hub._config.due(name) for name in hub.rounds}
+        self._earlier = [name for name, day in due.items() if day and truths and day < days.max()]
+        self._records = Records(truths, [*days, *map(due.get, self._earlier)])
+        self._history = History(truths, self._records, days, own_names(stack))
+        self._is_replay = min(rounds) < max(hub.rounds)
+        self._checked_targets: set[str] = set()
+
+    def recall(self, cache: Path | None, progress: bool) -> None:
+        """Score the rounds before the last that is wanted. This comes first."""
+        reader = CachedReader(self._hub, replace(self._choice, output_types=DISTRIBUTIONS), cache)
+        for batch in reader.batches(self._models, self._earlier, progress=progress, quiet=True):
+            self._history.add(batch)
+
+    def make(self, round_id: str, seed: int) -> Round | None:
+        """Read, check, weigh and pool a round, unless it has nothing to pool."""
+        reader = RoundReader(for_round(self._hub, round_id), self._choice)
+        read = list(reader.batches(self._models, [round_id], progress=False))
+        if not read:
+            warn(f"left out the round {round_id}, which has no sound forecast of that choice")
+            return None
+        forecasts = accepted(read[0])
+        described = describing(forecasts)
+        self._warn_of_undated(described)
+        own, present = self._records.covariates(described), described.present()
+        everyone = np.ones(len(forecasts.models), dtype=bool)
+        weights = Weights(np.ones(present.shape), everyone, ~everyone, {})
+        tasks, due = task_table(forecasts), self._hub._config.due(round_id)
+        fits, leaders = {}, {}
+        for target in dict.fromkeys(block.target for block in described.blocks):
+            kind = next(block.output_type for block in described.blocks if block.target == target)
+            rows = np.flatnonzero((forecasts.targets == target) & present.any(axis=1))
+            columns = np.flatnonzero(present[rows].any(axis=0))
+            models = [forecasts.models[column] for column in columns]
+            table, rounds = self._history.table(target, due, tasks, models)
+            fit = fits[target] = fit_target(self._stack, table, rounds, target, kind)
+            cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components]))
+            weighed = weigh(fit, forecasts, weights, cases.iloc[rows], None)
+            shares = weights.shares(kind, rows, columns, present[np.ix_(rows, columns)])
+            leaders[target] = leaders_of(fit, weighed, pd.DataFrame(shares, columns=models))
+        pool = pool_of(forecasts, weights)
+        return Round(pool.forecasts(seed), pool.weights_table(), fits, leaders)
+
+    def _warn_of_undated(self, forecasts: Forecasts) -> None:
+        if self._truths is None or not self._is_replay:
+            return
+        targets = {block.target for block in forecasts.blocks} - self._checked_targets
+        self._checked_targets |= targets
+        if undated := sorted(name for name in targets if not self._truths.is_dated(name)):
+            warn(
+                f"the target data of {listing(undated)} has no as_of column, so this replay sees "
+                "revisions that came after each round was due, which flatters it"
+            )
