@@ -1,6 +1,7 @@
 """The differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
 
 import functools
+import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -45,6 +46,23 @@ def numpy_mode() -> Any:
     mode = Mode(linker="py", optimizer="fast_run")
     mode = mode.excluding("fusion", "inplace", "BlasOpt", "cxx_only")
     return mode.register((in2out(in_pairs), 1000))
+
+
+def at_initial_point(model: Any, tensors: list[Any]) -> list[np.ndarray]:
+    """Evaluate some of a model's tensors once, without compiling."""
+    with uncompiled_helpers():
+        values = model.replace_rvs_by_values(tensors)
+        function = model.compile_fn(values, inputs=model.value_vars, on_unused_input="ignore")
+        return [np.asarray(value) for value in function(model.initial_point(0))]
+
+
+def low_rank_option() -> dict[str, Any]:
+    """Ask the installed nutpie to learn the posterior's strongest correlations while it tunes."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
 
 
 def inference_data(groups: dict[str, "xr.Dataset"]) -> Any:

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
-from bayesens.inference.compat import group_values, uncompiled_helpers
+from bayesens.inference.compat import (
+    at_initial_point,
+    group_values,
+    low_rank_option,
+    uncompiled_helpers,
+)
 from bayesens.memory import require_memory
 
 if TYPE_CHECKING:
@@ -56,11 +61,15 @@ class NutsSettings:
 
 
 class Sampler:
-    """A model compiled once, to be sampled with any values of its ``pm.Data``."""
+    """A model compiled once, to be sampled with any values of its ``pm.Data``.
 
-    def __init__(self, model: "pm.Model") -> None:
+    Say that it is ``correlated`` unless its coordinates were chosen not to be.
+    """
+
+    def __init__(self, model: "pm.Model", *, correlated: bool = False) -> None:
         import nutpie
 
+        self._options = low_rank_option() if correlated else {}
         with uncompiled_helpers():
             self._compiled = nutpie.compile_pymc_model(model)
 
@@ -78,6 +87,7 @@ class Sampler:
             save_warmup=False,
             progress_bar=settings.progress,
             blocking=False,
+            **self._options,
         )
         try:
             return running.wait()
@@ -132,7 +142,8 @@ def check_draws(draws: np.ndarray, diverging: np.ndarray) -> Health:
         return Health(int(diverging.sum()), 1.0, float(diverging.size))
     dataset = xr.Dataset({"x": (("chain", "draw", "quantity"), varying)})
     rhat = float(az.rhat(dataset)["x"].max()) if len(draws) > 1 else np.nan
-    return Health(int(diverging.sum()), rhat, float(az.ess(dataset, method="bulk")["x"].min()))
+    ess = float(az.ess(dataset, method="bulk")["x"].min())
+    return Health(int(diverging.sum()), rhat, ess if np.isfinite(ess) else 0.0)
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -142,10 +153,9 @@ def resolve_seed(seed: int | None) -> int:
     return whole_number("seed", seed, 0)
 
 
-def free_values(model: "pm.Model") -> int:
-    """Count the free values of a model."""
-    with uncompiled_helpers():
-        return sum(value.size for value in model.initial_point().values())
+def stored_values(model: "pm.Model") -> int:
+    """Count the values that a draw of a model keeps, its deterministic ones included."""
+    return sum(each.size for each in at_initial_point(model, model.unobserved_RVs))
 
 
 def sample_model(
@@ -161,7 +171,7 @@ def sample_model(
     """Compile and sample a model; give the draws and their health, with a warning if it is poor."""
     settings = NutsSettings(draws, tune, chains, target_accept, progress)
     seed = resolve_seed(seed)
-    settings.require_room(free_values(model))
+    settings.require_room(stored_values(model))
     idata = Sampler(model).run(settings, seed)
     posterior = group_values(idata, "posterior")
     free = [posterior[variable.name].reshape(chains, draws, -1) for variable in model.free_RVs]

@@ -77,7 +77,7 @@ def test_the_sampled_density_is_the_pymc_models(table):
     coordinates = sampling.Coordinates(part, rows, sizes)
     data, logp = coordinates.data, stack.pymc_model(table).compile_logp(mode=numpy_mode())
     active, learned = np.flatnonzero(coordinates.active), coordinates.learned
-    generator, gaps = np.random.default_rng(0), []
+    generator, gaps, none = np.random.default_rng(0), [], np.empty((0, 0))
     for _ in range(3):
         standard, log_scale = np.zeros((sizes.columns, sizes.contrasts)), np.zeros(sizes.scales)
         standard[active, 0] = generator.normal(size=len(active))
@@ -88,12 +88,12 @@ def test_the_sampled_density_is_the_pymc_models(table):
         precision = (data.information[:, 0] + spread**-2)[active]
         own_scale = column_scales(part.best.blocks, np.where(learned, scales, 1))[active]
         theirs = logp(model_point(part, coefficients, scales))
-        value, gradient, _ = _density(standard, log_scale, data.packed())
+        value, gradient, *_ = _density(standard, log_scale, none, data.packed())
         ours = value[0] - log_scale @ log_scale / 2
         gaps.append(theirs - np.log(own_scale * np.sqrt(precision)).sum() - ours)
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
     step = 1e-6 * generator.normal(size=standard.shape)
-    up, down = (_density(standard + s, log_scale, data.packed())[0][0] for s in (step, -step))
+    up, down = (_density(standard + s, log_scale, none, data.packed())[0][0] for s in (step, -step))
     assert (up - down) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-5)
 
 

@@ -1,7 +1,7 @@
 """The stack's log density and its gradient in one pass, as a PyTensor operation.
 
 Built from PyTensor's own operations, the same density takes several times as long both to compile
-and to evaluate. :mod:`bayesens.stacking.posterior.sampling` explains the coordinates.
+and to evaluate. :mod:`bayesens.stacking.posterior.coordinates` explains the coordinates.
 """
 
 import hashlib
@@ -40,6 +40,9 @@ class GroupData(NamedTuple):
         The local function, column and value of each entry of the design's transform.
     centre : ndarray, (local functions, 1)
         The priors' means, which the coefficients are measured from.
+    offsets : ndarray, (cells, 2) or (forecasts, 2)
+        In an extended model, each cell's row of the offsets and its row of ``design``; with own
+        terms, each forecast's row and column of the offsets. Otherwise empty.
     """
 
     log_unit: np.ndarray
@@ -56,6 +59,7 @@ class GroupData(NamedTuple):
     values: np.ndarray = np.empty((0, 0))
     transform: np.ndarray = np.empty((0, 0))
     centre: np.ndarray = np.empty((0, 0))
+    offsets: np.ndarray = np.empty((0, 0))
 
     def packed(self) -> np.ndarray:
         """Join the matrices, each after its shape: nutpie compiles slowly for each ``pm.Data``."""
@@ -113,9 +117,32 @@ def _mixture(
 
 
 @numba.njit(error_model="numpy", fastmath={"reassoc", "contract"})
-def _shared_mixture(coefficients: np.ndarray, data: list[np.ndarray]) -> tuple[float, np.ndarray]:
+def _offset_mixture(
+    latent: np.ndarray, offset: np.ndarray, by_offset: np.ndarray, data: list[np.ndarray]
+) -> float:
+    """Do as :func:`_mixture` in cells that offsets have split, and add up their gradient too."""
+    places, components = data[14], latent.shape[1]
+    fine = np.empty((len(places), components))
+    for cell in range(len(places)):
+        level, parent = int(places[cell, 0]), int(places[cell, 1])
+        for m in range(components):
+            fine[cell, m] = latent[parent, m] + offset[level, m]
+    value = _mixture(fine, data[6], data[7], data[8])
+    latent.fill(0.0)
+    for cell in range(len(places)):
+        level, parent = int(places[cell, 0]), int(places[cell, 1])
+        for m in range(components):
+            latent[parent, m] += fine[cell, m]
+            by_offset[level, m] += data[9][0, 0] * fine[cell, m]
+    return value
+
+
+@numba.njit(error_model="numpy", fastmath={"reassoc", "contract"})
+def _shared_mixture(
+    coefficients: np.ndarray, offset: np.ndarray, by_offset: np.ndarray, data: list[np.ndarray]
+) -> tuple[float, np.ndarray]:
     """Give the log-likelihood with own terms, and its gradient in the coefficients."""
-    counts, densities, _, numbers, values, transform, centre = data[7:]
+    counts, densities, power, numbers, values, transform, centre, places = data[7:]
     local, by_local = centre[:, 0].copy(), np.zeros(len(centre))
     for entry in range(len(transform)):
         function, column = int(transform[entry, 0]), int(transform[entry, 1])
@@ -126,7 +153,7 @@ def _shared_mixture(coefficients: np.ndarray, data: list[np.ndarray]) -> tuple[f
         stop = start + int(counts[row, 0])
         highest, total, mixed = -np.inf, 0.0, 0.0
         for i in range(start, stop):
-            latent = 0.0
+            latent = offset[int(places[i, 0]), int(places[i, 1])] if len(places) else 0.0
             for k in range(values.shape[1]):
                 latent += values[i, k] * local[int(numbers[i, k])]
             weights[i], highest = latent, max(highest, latent)
@@ -137,6 +164,8 @@ def _shared_mixture(coefficients: np.ndarray, data: list[np.ndarray]) -> tuple[f
         value += np.log(mixed / total)
         for i in range(start, stop):
             residual = weights[i] * densities[i, 0] / mixed - weights[i] / total
+            if len(places):
+                by_offset[int(places[i, 0]), int(places[i, 1])] += power[0, 0] * residual
             for k in range(values.shape[1]):
                 by_local[int(numbers[i, k])] += residual * values[i, k]
         start = stop
@@ -164,10 +193,11 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _density(
     standard: np.ndarray,
     log_scale: np.ndarray,
+    offset: np.ndarray,
     packed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Give the coefficients' prior, their Jacobian and the tempered likelihood, with gradients."""
-    data = [_unpack(packed, position) for position in range(14)]
+    data = [_unpack(packed, position) for position in range(15)]
     log_unit, membership, information, pull, design, contrast = data[:6]
     present, counts, densities, power = data[6:10]
     columns, contrasts = standard.shape
@@ -181,11 +211,15 @@ def _density(
             precision = information[i, j] + prior_precision[i]
             coefficients[i, j] = pull[i, j] / precision + standard[i, j] / np.sqrt(precision)
 
+    by_offset = np.zeros(offset.shape)
     if len(data[13]):
-        value, by_standard = _shared_mixture(coefficients, data)
+        value, by_standard = _shared_mixture(coefficients, offset, by_offset, data)
     else:
         latent = _product(_product(design, coefficients), contrast)
-        value = _mixture(latent, present, counts, densities)
+        if len(data[14]):
+            value = _offset_mixture(latent, offset, by_offset, data)
+        else:
+            value = _mixture(latent, present, counts, densities)
         by_standard = _product(design.T, _product(latent, contrast.T))
     value *= power[0, 0]
 
@@ -201,27 +235,35 @@ def _density(
             by_prior += by_coefficient * moved + (1 / prior - 1 / precision - coefficient**2) / 2
         for block in range(len(log_scale)):
             by_log_scale[block] -= 2 * prior * by_prior * membership[i, block]
-    return np.full(1, value), by_standard, by_log_scale
+    return np.full(1, value), by_standard, by_log_scale, by_offset
+
+
+@numba.njit
+def _density_of_any_layout(
+    standard: np.ndarray, log_scale: np.ndarray, offset: np.ndarray, packed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Copy the small inputs, so that every graph shares one compilation of the density."""
+    return _density(standard.copy(), log_scale.copy(), offset.copy(), packed)
 
 
 class FusedDensity(Op):
-    """Outputs the log density, as a vector of one, then its gradients in the first two inputs."""
+    """Outputs the log density, as a vector of one, then its gradients in the first three inputs."""
 
     __props__ = ()
 
     def make_node(self, *inputs: Any) -> Apply:
         """Declare the outputs."""
-        return Apply(self, inputs, [pt.dvector(), inputs[0].type(), inputs[1].type()])
+        return Apply(self, inputs, [pt.dvector(), *(each.type() for each in inputs[:3])])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         """Evaluate outside a compiled graph."""
-        for output, value in zip(outputs, _density(*inputs), strict=True):
+        for output, value in zip(outputs, _density_of_any_layout(*inputs), strict=True):
             output[0] = value
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
         """Pass on the gradients that the same evaluation gave."""
         gradients = [cotangents[0].sum() * gradient for gradient in outputs[1:]]
-        return [*gradients, grad_undefined(self, 2, inputs[2])]
+        return [*gradients, grad_undefined(self, 3, inputs[3])]
 
     # PyMC 5's PyTensor knows the method by this name.
     L_op = pullback
@@ -230,4 +272,4 @@ class FusedDensity(Op):
 @register_funcify_and_cache_key(FusedDensity)
 def _as_numba(op: FusedDensity, **_: Any) -> tuple[Any, str]:
     # PyTensor keeps the compiled graph on disk under this key, which must follow the source.
-    return _density, hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
+    return _density_of_any_layout, hashlib.sha256(Path(__file__).read_bytes()).hexdigest()

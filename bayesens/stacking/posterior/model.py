@@ -1,5 +1,6 @@
 """The spline stack as a PyMC model, which is its definition."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
+from bayesens.errors import BayesensError
+from bayesens.inference.compat import at_initial_point
+from bayesens.stacking import columns
 from bayesens.stacking.posterior.tempering import Tempering
+from bayesens.stacking.posterior.variables import SHIFT, point_labels, row_labels
 from bayesens.stacking.spline.part import SplinePart
 from bayesens.stacking.spline.priors import Block
 from bayesens.stacking.table import Rows
@@ -18,12 +23,14 @@ from bayesens.stacking.terms.own import OwnValues
 # The exponential of this is exactly zero, and unlike -inf it leaves derivatives finite.
 LOG_ZERO = -1e10
 
+Extra = Callable[[pd.DataFrame], Any]
+
 
 def build_model(
     components: tuple[str, ...],
     rows: Rows,
     part: SplinePart,
-    extra: Callable[[pd.DataFrame], Any] | None,
+    extra: Extra | None,
 ) -> pm.Model:
     """Write one group's model, with the basis, strengths and powers that its MAP fit found."""
     tempering = Tempering.of(part.best)
@@ -40,21 +47,32 @@ def build_model(
         forecast[own.present] = np.arange(len(shared))
         forecast = forecast[:, order]
     cells = len(separate)
+    index, covariates = rows.frame.index, _cell_covariates(part, rows, cell)
     coords = {
         "component": components,
-        "row": rows.frame.index.to_numpy(),
-        "cell": range(cells),
+        "row": index.to_numpy() if index.nlevels == 1 else row_labels(index),
+        "cell": row_labels(index) if part.own else _cell_labels(covariates),
     }
+
+    def tied(values: Any) -> Any:
+        """Give components with the same scores the same values, as the fit does."""
+        contrast = part.contrast[order]
+        if contrast.shape[1] == len(components) - 1:
+            return values
+        return (values + np.zeros(len(components))) @ (contrast @ contrast.T)
+
     with pm.Model(coords=coords) as model:
         finite = np.nan_to_num(scores, nan=LOG_ZERO, neginf=LOG_ZERO)
         log_scores = pm.Data("scores", finite, dims=("row", "component"))
         absent = pm.Data("absent", np.isnan(scores).astype(float), dims=("row", "component"))
         row_cell = pm.Data("row_cell", cell, dims="row")
+        for name in part.extent.values:
+            pm.Data("cell_" + re.sub(r"\W", "_", name), covariates[name].to_numpy(), dims="cell")
 
         intercept, *blocks = part.best.blocks
         latent = pt.zeros((cells, len(components)))
         if intercept.scale:
-            latent += pm.ZeroSumNormal("intercept", sigma=intercept.scale, dims="component")
+            latent += tied(pm.ZeroSumNormal("intercept", sigma=intercept.scale, dims="component"))
         for block in blocks:
             model.add_coord(block.dim, block.labels)
             coefficients = _coefficients(block, tempering.power)
@@ -63,17 +81,17 @@ def build_model(
                 values = pt.constant(shared[:, block.positions - first_shared]) @ coefficients
                 latent += pt.concatenate([values, pt.zeros(1)])[forecast]
             else:
-                columns = block.positions[::repeats] // repeats
-                latent += pt.constant(separate[:, columns]) @ coefficients
+                own_columns = block.positions[::repeats] // repeats
+                latent += pt.constant(separate[:, own_columns]) @ tied(coefficients)
         if part.own:
             latent += LOG_ZERO * absent
         pm.Deterministic("weights", pt.exp(_normalise(latent)), dims=("cell", "component"))
 
         by_row = latent[row_cell]
         if tempering.shift_sd:
-            by_row += pm.ZeroSumNormal("season_shift", sigma=tempering.shift_sd, dims="component")
+            by_row += tied(pm.ZeroSumNormal(SHIFT, sigma=tempering.shift_sd, dims="component"))
         if extra is not None:
-            by_row += extra(rows.frame)
+            by_row += extra_term(extra, rows)
         log_weights = _normalise(by_row + LOG_ZERO * absent)
 
         # The scores are densities already evaluated at the outcomes, so the observed value is
@@ -92,6 +110,42 @@ def build_model(
             total = _mixture_logp(None, log_weights, log_scores).sum()
             pm.Potential("season_dependence", (tempering.power - 1) * total)
     return model
+
+
+def extra_term(extra: Extra, rows: Rows) -> Any:
+    """Call the user's function inside a model, and give its term with dims (row, component)."""
+    if not callable(extra):
+        raise BayesensError(f"extra must be a function of the rows, not {type(extra).__name__}")
+    given, wanted = extra(rows.frame.copy()), rows.scores.shape
+    if given is None:
+        raise BayesensError("extra returned None; return its term, or 0 if it adds none")
+    term = pt.as_tensor(given).astype("float64")
+    (value,) = at_initial_point(pm.modelcontext(None), [term])
+    sizes = zip(value.shape[::-1], wanted[::-1], strict=False)
+    if value.ndim > 2 or any(size not in (1, full) for size, full in sizes):
+        raise BayesensError(
+            f"extra returned shape {value.shape}, but its term must have dims (row, component), "
+            f"here {wanted}; it is given only the rows that are used"
+        )
+    if not np.isfinite(value).all():
+        raise BayesensError("extra's term is not finite; look for missing values in its columns")
+    return term if value.shape == wanted else term + np.zeros(wanted)
+
+
+def _cell_covariates(part: SplinePart, rows: Rows, cell: np.ndarray) -> pd.DataFrame:
+    frame = rows.frame.iloc[np.unique(cell, return_index=True)[1]]
+    codes, levels = columns.levels_of(frame, part.extent.group_columns, "a grouping column")
+    labels = pd.DataFrame([levels[code] for code in codes], columns=list(part.extent.group_columns))
+    return labels.assign(**{name: columns.covariate(frame, name) for name in part.extent.values})
+
+
+def _cell_labels(covariates: pd.DataFrame) -> np.ndarray:
+    if covariates.shape[1] != 1 or covariates.iloc[:, 0].dtype.kind != "f":
+        return np.array(point_labels(covariates, digits=15))
+    numbers = covariates.iloc[:, 0].to_numpy()
+    return (
+        numbers.astype(int) if (numbers % 1 == 0).all() and abs(numbers).max() < 2**53 else numbers
+    )
 
 
 def _coefficients(block: Block, power: float) -> Any:

@@ -1,14 +1,21 @@
 """One group's draws, from NUTS or from the prior."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from bayesens.stacking.posterior.variables import Variables
 from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.spline.fit import chunked_weights
 from bayesens.stacking.spline.part import SplinePart
+from bayesens.stacking.table import Rows
+from bayesens.stacking.terms.design import Design
+from bayesens.stacking.terms.own import ForecastDesign
+
+_MOST_AVERAGED_VALUES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,8 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
         The run's diagnostics.
     log_likelihood : ndarray, (chains, draws, rows), or None
     row_labels : ndarray, (rows,), or None
+    others : Variables
+        The PyMC model's variables that new rows do not use: the seasons' shift, and the user's.
     """
 
     coefficients: np.ndarray
@@ -32,12 +41,23 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
     checks: dict[str, Any] = field(default_factory=dict)
     log_likelihood: np.ndarray | None = None
     row_labels: np.ndarray | None = None
+    others: Variables = field(default_factory=Variables)
 
     @classmethod
-    def around(cls, part: SplinePart, coefficients: np.ndarray, scales: np.ndarray) -> Self:
-        """Add draws to a MAP fit."""
+    def around(
+        cls, part: SplinePart, rows: Rows, coefficients: np.ndarray, scales: np.ndarray, **more: Any
+    ) -> Self:
+        """Add draws to the MAP fit of some rows."""
         own = {each.name: getattr(part, each.name) for each in fields(SplinePart)}
-        return cls(**own, coefficients=coefficients, scales=scales)
+        drawn = cls(**own, coefficients=coefficients, scales=scales, **more)
+        if not len(rows):
+            return drawn
+        design, cell = training_design(part, rows)
+        count = min(_MOST_AVERAGED_VALUES // (len(design) * len(part.contrast)), len(drawn.flat))
+        flat = drawn.flat[even_ranks(len(drawn.flat), max(count, 1))]
+        means = [chunk.mean(axis=0) for chunk in chunked_weights(design, flat, part.contrast)]
+        mean = np.bincount(cell) @ np.concatenate(means) / len(rows)
+        return replace(drawn, extent=replace(part.extent, mean_weights=mean))
 
     @property
     def flat(self) -> np.ndarray:
@@ -56,6 +76,10 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
         chunks = chunked_weights(design, self.flat, self.contrast)
         return np.concatenate([chunk.mean(axis=0) for chunk in chunks])[cell]
 
+    def for_components(self, components: Sequence[str]) -> Self:
+        """Give shared terms other components to weigh, and drop the old ones' variables."""
+        return replace(super().for_components(components), others=Variables())
+
     def coefficient_draws(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Thin the draws evenly to so many."""
         return self.flat[even_ranks(len(self.flat), count)]
@@ -63,3 +87,10 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
     def diagnostics(self) -> dict[str, Any]:
         """Give the MAP's diagnostics, then the run's."""
         return super().diagnostics() | self.checks
+
+
+def training_design(part: SplinePart, rows: Rows) -> tuple[Design | ForecastDesign, np.ndarray]:
+    """Give the design of the PyMC model's cells, and each row's cell."""
+    if part.own:
+        return part.likelihood(rows).design, np.arange(len(rows))
+    return part.design(rows.frame)

@@ -179,6 +179,7 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         target_accept: float = 0.95,
         log_likelihood: bool = False,
         progress: bool = True,
+        extra: Callable[[pd.DataFrame], Any] | None = None,
     ) -> "PosteriorFit":
         """Sample the posterior of :meth:`pymc_model` by NUTS, compiling once for all groups.
 
@@ -198,6 +199,10 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
             Keep each row's log-likelihood in ``idata``, which takes 8 bytes a row and draw.
         progress : bool
             Show a progress bar.
+        extra : callable, optional
+            A term of your own, as for :meth:`pymc_model`. It is sampled with the rest, and its
+            variables are in ``idata``. **In a new row it is zero**, so centre it: with an effect
+            for each season, the weights are a typical season's. Each group compiles on its own.
 
         Returns
         -------
@@ -207,6 +212,19 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         -----
         ConvergenceWarning
             On divergences, a high R-hat or a low effective sample size, with what to try.
+
+        References
+        ----------
+        Hoffman and Gelman (2014). The No-U-Turn sampler: adaptively setting path lengths in
+        Hamiltonian Monte Carlo. Journal of Machine Learning Research 15, 1593-1623.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> stack = be.SplineStack("a + b + c ~ season_week")
+        >>> fit = stack.sample(be.simulate_seasons(seed=1), seed=1, progress=False)
+        >>> fit.weight_draws({"season_week": [12, 40]}).shape
+        (4000, 2, 3)
         """
         from bayesens.inference.nuts import NutsSettings
         from bayesens.stacking.posterior.fit import PosteriorFit
@@ -214,11 +232,50 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
 
         settings = NutsSettings(draws, tune, chains, target_accept, progress)
         stack = self._bound(scores)
-        groups = stack._groups(scores)
-        if not all(map(len, groups.values())):
-            raise BayesensError("there are no rows to sample from; sample_prior draws the prior")
+        groups = stack._groups_with_rows(scores)
         parts = stack._fit_parts(groups)
-        return PosteriorFit(stack, sample_posterior(groups, parts, settings, seed, log_likelihood))
+        options = (settings, seed, log_likelihood, extra)
+        return PosteriorFit(stack, sample_posterior(stack.components, groups, parts, *options))
+
+    def from_draws(self, draws: Any, scores: pd.DataFrame) -> "PosteriorFit":
+        """Make a fit of draws that you sampled from :meth:`pymc_model`, extended or not.
+
+        The weights use the formula's variables alone, so any extra term is zero in a new row.
+        Your own variables stay in ``idata``, and in a saved file.
+
+        Parameters
+        ----------
+        draws : ArviZ result, or a dict of them by group
+            With a ``posterior`` group, as from ``pm.sample``, nutpie or an approximation. With
+            ``by``, each key is a group's label, or a tuple of labels.
+        scores : DataFrame
+            The table that the model was built from, which sets the knots and levels.
+
+        Returns
+        -------
+        PosteriorFit
+
+        Warns
+        -----
+        ConvergenceWarning
+            As :meth:`sample` does.
+
+        Examples
+        --------
+        Here the draws are borrowed; yours come from ``pm.sample(model=stack.pymc_model(scores))``.
+
+        >>> import bayesens as be
+        >>> scores, stack = be.simulate_seasons(seed=1), be.SplineStack("a + b + c ~ season_week")
+        >>> idata = stack.sample(scores, seed=1, progress=False).idata
+        >>> stack.from_draws(idata, scores).weights({"season_week": [12, 40]}).shape
+        (2, 3)
+        """
+        from bayesens.stacking.posterior.adopting import adopt_draws
+        from bayesens.stacking.posterior.fit import PosteriorFit
+
+        stack = self._bound(scores)
+        groups = stack._groups_with_rows(scores)
+        return PosteriorFit(stack, adopt_draws(draws, stack._by, groups, stack._fit_parts(groups)))
 
     def sample_prior(
         self, scores: pd.DataFrame, *, draws: int = 1000, seed: int | None = None
@@ -238,12 +295,20 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         -------
         PosteriorFit
             Whose ``idata`` has the group ``prior``.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> prior = be.SplineStack("a + b + c ~ d").sample_prior(be.simulate_scores(seed=1), seed=1)
+        >>> prior.weights({"d": 50}).round(1).iloc[0].tolist()
+        [0.3, 0.3, 0.3]
         """
         from bayesens.stacking.posterior.fit import PosteriorFit, sample_prior
 
         whole_number("draws", draws, 1)
-        fit = self.fit(scores)
-        return PosteriorFit(fit.stack, sample_prior(fit._parts, draws, seed))
+        stack = self._bound(scores)
+        groups = stack._groups(scores)
+        return PosteriorFit(stack, sample_prior(groups, stack._fit_parts(groups), draws, seed))
 
     def pymc_model(
         self, scores: pd.DataFrame, *, extra: Callable[[pd.DataFrame], Any] | None = None
@@ -261,7 +326,17 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         Returns
         -------
         pymc.Model
-            Its observed variable ``log_score`` gives ArviZ each row's log-likelihood.
+            Its observed variable ``log_score`` gives ArviZ each row's log-likelihood. ``weights``
+            leaves out the extra term, and has a ``cell`` for each distinct row of covariates,
+            labelled by them; numeric ones are also data, as ``cell_<covariate>``. With own terms
+            every row is a cell, under its own label.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> model = be.SplineStack("a + b ~ season_week").pymc_model(be.simulate_seasons(seed=1))
+        >>> [int(week) for week in model.coords["cell"][:3]]
+        [10, 11, 12]
         """
         from bayesens.stacking.posterior.model import build_model
 
@@ -299,6 +374,12 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         priors = Priors(intercept, self.slope_scale, self.learned_scale, self.learned_spread)
         plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
         return FitSettings(self._parsed, priors, **plain)
+
+    def _groups_with_rows(self, scores: pd.DataFrame) -> dict[Level, Rows]:
+        groups = self._groups(scores)
+        if not all(map(len, groups.values())):
+            raise BayesensError("there are no rows to sample from; sample_prior draws the prior")
+        return groups
 
     def _fit_parts(self, groups: dict[Level, Rows]) -> dict[Level, SplinePart]:
         with single_blas_thread():

@@ -35,7 +35,7 @@ def test_the_sampled_density_is_the_pymc_models(ragged):
         sampling.Coordinates(part, rows, sizes),
         sampling.sampling_model(sizes),
     )
-    reparameterised["data"].set_value(coordinates.data.packed())
+    reparameterised[sampling.DATA].set_value(coordinates.data.packed())
     sampled_gradient = reparameterised.compile_dlogp(mode=numpy_mode())
     model = stack.pymc_model(ragged)
     sampled_logp, logp = (m.compile_logp(mode=numpy_mode()) for m in (reparameterised, model))
@@ -60,13 +60,15 @@ def test_the_sampled_density_is_the_pymc_models(ragged):
         precision = (coordinates.data.information + spread[:, None] ** -2)[:width]
         log_jacobian = -np.log(own_scale[:, None] * np.sqrt(precision)).sum()
         theirs = logp(model_point(model, part, coefficients, scales, shift)) + log_jacobian
-        gaps.append(theirs - sampled_logp({"standard": standard, "log_scale": log_scale}))
+        gaps.append(
+            theirs - sampled_logp({sampling.STANDARD: standard, sampling.LOG_SCALE: log_scale})
+        )
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
 
     def as_point(flat):
         return {
-            "standard": flat[: standard.size].reshape(-1, 2),
-            "log_scale": flat[standard.size :],
+            sampling.STANDARD: flat[: standard.size].reshape(-1, 2),
+            sampling.LOG_SCALE: flat[standard.size :],
         }
 
     flat = np.append(standard, log_scale)
