@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from bayesens.cli.parsing import Commands, add_command, say
+from bayesens.cli.paths import writes
 
 
 def register(commands: Commands) -> None:
@@ -17,6 +18,7 @@ def register(commands: Commands) -> None:
     )
     demo.add_argument(
         "--out",
+        type=writes(lambda out, _: []),
         default="bayesens-demo",
         metavar="DIR",
         help="where to write (default: %(default)s)",

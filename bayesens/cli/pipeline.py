@@ -6,8 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
-from bayesens.cli.reading import add_reading_flags, reading_options
+from bayesens.cli.paths import READ, writes
+from bayesens.cli.reading import add_reading_flags, reading_options, series_options
 from bayesens.errors import BayesensError
+
+_HINDCAST_FILES = ("scores.csv", "hindcast.json")
+_TRAIN_FILES = (*_HINDCAST_FILES, "ensemble.fit", "stack.fit", "train.json")
 
 
 def register(commands: Commands) -> None:
@@ -20,8 +24,12 @@ def register(commands: Commands) -> None:
         "hindcast kot-stable --data wili.csv --baselines baselines.csv --revisions issues.csv "
         "--holdout prospective --seasons 2010:2016 --locations nat,hhs1 --out past",
     )
-    _add_run_flags(hindcast, "the directory for scores.csv; a second run resumes there")
-    hindcast.add_argument("--truth", metavar="FILE", help="true bins, in place of the series'")
+    _add_run_flags(
+        hindcast, "the directory for scores.csv; a second run resumes there", _HINDCAST_FILES
+    )
+    hindcast.add_argument(
+        "--truth", type=READ, metavar="FILE", help="true bins, in place of the series'"
+    )
     hindcast.set_defaults(run=_hindcast)
 
     train = add_command(
@@ -32,7 +40,7 @@ def register(commands: Commands) -> None:
         "train dengue --data san_juan.csv --out trained",
         "train my-spec.toml --plugin my_models.py --data ILINet.csv --out trained",
     )
-    _add_run_flags(train, "the directory to write; a second run resumes there")
+    _add_run_flags(train, "the directory to write; a second run resumes there", _TRAIN_FILES)
     train.set_defaults(run=_train)
 
     forecast = add_command(
@@ -42,33 +50,63 @@ def register(commands: Commands) -> None:
         "forecast trained --data ILINet.csv --baselines baselines.csv --out EW50-2016-TEAM.csv",
         "forecast trained --data ILINet.csv --week 2016-50 --out EW50-2016-TEAM.csv",
     )
-    forecast.add_argument("directory", metavar="DIR", help="a directory that train wrote")
+    forecast.add_argument(
+        "directory", type=READ, metavar="DIR", help="a directory that train wrote"
+    )
     _add_input_flags(forecast)
     forecast.add_argument(
         "--week", metavar="YYYY-WW", help="the last week of data to use (default: the latest)"
     )
-    forecast.add_argument("--out", required=True, metavar="FILE", help="the file to submit")
+    forecast.add_argument(
+        "--out",
+        type=writes(_submission_files),
+        required=True,
+        metavar="FILE",
+        help="the file to submit",
+    )
     forecast.set_defaults(run=_forecast)
 
 
+def _submission_files(out: str, _: argparse.Namespace) -> list[Path]:
+    stem = Path(Path(out).name.removesuffix(".gz")).stem
+    return list({Path(out): None, Path(out).parent / f"{stem}.png": None})
+
+
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data", required=True, metavar="SERIES", help="the weekly series")
     parser.add_argument(
-        "--baselines", metavar="FILE", help="onset baselines; else onset is left out"
+        "--data", type=READ, required=True, metavar="SERIES", help="the weekly series"
     )
-    parser.add_argument("--revisions", metavar="FILE", help="each week's value by issue")
+    parser.add_argument(
+        "--baselines", type=READ, metavar="FILE", help="onset baselines; else onset is left out"
+    )
+    parser.add_argument("--revisions", type=READ, metavar="FILE", help="each week's value by issue")
+    add_plugin_flag(parser)
+    add_reading_flags(parser, series=True)
+
+
+def add_plugin_flag(parser: argparse.ArgumentParser) -> None:
+    """Add ``--plugin``, for :func:`run_plugins`."""
     parser.add_argument(
         "--plugin",
+        type=READ,
         action="append",
         default=[],
         metavar="FILE.py",
         help="a Python file to run first, which defines components of your own; may be repeated",
     )
-    add_reading_flags(parser, series=True)
 
 
-def _add_run_flags(parser: argparse.ArgumentParser, out_help: str) -> None:
-    parser.add_argument("spec", metavar="SPEC", help="kot-stable, kot-dev, dengue or a TOML file")
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of ``--workers`` or ``--scheduler``."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+
+
+def _add_run_flags(parser: argparse.ArgumentParser, out_help: str, files: tuple[str, ...]) -> None:
+    parser.add_argument(
+        "spec", type=READ, metavar="SPEC", help="kot-stable, kot-dev, dengue or a TOML file"
+    )
     _add_input_flags(parser)
     parser.add_argument(
         "--holdout",
@@ -85,10 +123,9 @@ def _add_run_flags(parser: argparse.ArgumentParser, out_help: str) -> None:
         metavar="NAME",
         help="the locations to forecast (default: all)",
     )
-    parser.add_argument("--out", required=True, metavar="DIR", help=out_help)
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    written = writes(lambda out, _: [Path(out, name) for name in files])
+    parser.add_argument("--out", type=written, required=True, metavar="DIR", help=out_help)
+    add_worker_flags(parser)
 
 
 def _hindcast(arguments: argparse.Namespace) -> None:
@@ -123,7 +160,7 @@ def _forecast(arguments: argparse.Namespace) -> None:
             f"{arguments.out}: is inside {arguments.directory}, which forecasting never changes; "
             "write the submission elsewhere"
         )
-    _run_plugins(arguments.plugin)
+    run_plugins(arguments.plugin)
     ensemble = open_ensemble(arguments.directory)
     tables = _tables(arguments, ensemble.record["spec"]["contest"]["week_system"])
     result = forecast(ensemble, week=arguments.week, **tables)
@@ -135,7 +172,7 @@ def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     from bayesens.pipeline.spec_files import read_spec
 
     # The classes last only while something refers to them.
-    arguments.plugged = _run_plugins(arguments.plugin)
+    arguments.plugged = run_plugins(arguments.plugin)
     spec = read_spec(arguments.spec)
     passed = ("holdout", "seasons", "out", "workers", "scheduler")
     return {
@@ -152,7 +189,7 @@ def _tables(arguments: argparse.Namespace, calendar: str) -> dict[str, Any]:
     from bayesens.surveillance.series import read_series
 
     options = reading_options(arguments)
-    weekly = {"value": arguments.value_column, "calendar": calendar, **options}
+    weekly = {"calendar": calendar, **series_options(arguments)}
     tables = {"data": read_series(arguments.data, **weekly)}
     if arguments.baselines is not None:
         tables["baselines"] = read_baselines(arguments.baselines, **options)
@@ -161,7 +198,7 @@ def _tables(arguments: argparse.Namespace, calendar: str) -> dict[str, Any]:
     return tables
 
 
-def _run_plugins(paths: list[str]) -> list[dict[str, Any]]:
+def run_plugins(paths: list[str]) -> list[dict[str, Any]]:
     """Run each file outside any importable module, so that its classes travel to workers whole."""
     namespaces = []
     for path in paths:

@@ -17,6 +17,9 @@ import bayesens
 from bayesens.components.base import COMPONENTS
 from bayesens.pipeline.own_code import digest_own, is_own
 
+# Marks a dataclass's field that follows from its others.
+UNDIGESTED = {"digest": False}
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 _THIS_PROCESS = uuid.uuid4().hex
 
@@ -56,7 +59,8 @@ def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, COMPONENTS) and is_own(value):
         yield digest_own(value).encode()
     elif dataclasses.is_dataclass(value):
-        yield from _parts([getattr(value, field.name) for field in dataclasses.fields(value)])
+        fields = [field for field in dataclasses.fields(value) if field.metadata != UNDIGESTED]
+        yield from _parts([getattr(value, field.name) for field in fields])
     elif isinstance(value, pd.Series | pd.DataFrame):
         names = [value.name] if isinstance(value, pd.Series) else list(value.columns)
         yield from _parts([names, value.index.to_numpy(), value.to_numpy()])

@@ -21,6 +21,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "pymc", "xgboo
 def make_record(spec: Spec, data: Surveillance, **facts: Any) -> dict[str, Any]:
     """Describe a run in plain data: its spec, seed, versions and the hashes of its inputs."""
     design = {field.name: getattr(spec, field.name) for field in dataclasses.fields(spec)}
+    del design["hub"]
     design["components"] = {
         name: {"model": type(component).__name__, **getattr(component, "__dict__", {})}
         for name, component in spec.components.items()

@@ -13,13 +13,16 @@ import bayesens
 from bayesens.components.base import COMPONENTS
 from bayesens.components.options import require_flags
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, require_choice, suggestion, whole_number
+from bayesens.errors import BayesensError, naming, require_choice, suggestion, whole_number
 from bayesens.flusight.contest import FLUSIGHT, Contest
 from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
+from bayesens.pipeline.hub_settings import HubSettings
 from bayesens.stacking.terms.formula import quote
 from bayesens.tables.labels import season_start
 
 HOLDOUTS = ("loso", "prospective")
+# The own covariate that only a hub's rounds have.
+RECORD = "record"
 
 _STACKS = {"spline": "SplineStack", "boost": "BoostedStack"}
 # The columns of a score table that are also known when a forecast is made.
@@ -56,6 +59,9 @@ class Spec(Displayable):
         How many each component draws for the seasonal targets.
     seed : int
         Seeds every random draw.
+    hub : mapping
+        For :func:`forecast_hub`: ``record_weeks``, ``record_half_life``, ``refit_weeks``,
+        ``calibrate``, and the thresholds of ``rate_change``.
     """
 
     components: Mapping[str, Any]
@@ -70,6 +76,7 @@ class Spec(Displayable):
     frozen: bool = False
     trajectories: int = 10_000
     seed: int = 0
+    hub: Any = field(default_factory=HubSettings)
 
     def __post_init__(self) -> None:
         kinds = {"components": Mapping, "stack": Mapping, "contest": Contest}
@@ -85,6 +92,11 @@ class Spec(Displayable):
         whole_number("trajectories", self.trajectories, 100, 1_000_000)
         whole_number("seed", self.seed, 0)
         object.__setattr__(self, "exclude_seasons", parse_seasons(self.exclude_seasons))
+        if not isinstance(self.hub, HubSettings):
+            with naming("[hub]"):
+                if not isinstance(self.hub, Mapping):
+                    raise BayesensError(f"must be a table, not {self.hub!r}")
+                object.__setattr__(self, "hub", construct(HubSettings, self.hub))
         self._check_components()
         self._check_stack()
 
@@ -133,7 +145,8 @@ class Spec(Displayable):
 
     def _check_stack(self) -> None:
         require_choice("the stack's method", self.stack.get("method", "spline"), _STACKS)
-        known = [*_COVARIATES, *(name + UNCERTAINTY for name in self.components)]
+        own = [name + end for name in self.components for end in (UNCERTAINTY, f"_{RECORD}")]
+        known = [*_COVARIATES, *own]
         for name in self.make_stack().covariates:
             if name not in known:
                 raise BayesensError(f"the stack cannot use {name!r}; {suggestion(name, known)}")

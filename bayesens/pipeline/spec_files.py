@@ -8,6 +8,7 @@ from typing import Any
 from bayesens.atomic import StrPath
 from bayesens.components.base import COMPONENTS
 from bayesens.components.climatology.model import Climatology
+from bayesens.components.growth.model import GrowthRegression
 from bayesens.components.kcde.model import KCDE
 from bayesens.components.pooled.model import PooledRegression
 from bayesens.components.sarima.model import SARIMA
@@ -17,7 +18,7 @@ from bayesens.pipeline.spec import Spec, construct
 from bayesens.tables import files
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_BUILT_IN = (Climatology, KCDE, SARIMA, PooledRegression)
+_BUILT_IN = (Climatology, GrowthRegression, KCDE, SARIMA, PooledRegression)
 
 
 def read_spec(spec: StrPath) -> Spec:
@@ -26,8 +27,9 @@ def read_spec(spec: StrPath) -> Spec:
     Parameters
     ----------
     spec : str or path
-        ``"kot-stable"``, ``"kot-dev"``, ``"dengue"``, or a TOML file. A file can name a component
-        of your own by its class, once that has been defined or imported; it never imports one.
+        ``"kot-stable"``, ``"kot-dev"``, ``"kot-hub"``, ``"dengue"``, or a TOML file. A file can
+        name a component of your own by its class, once that has been defined or imported; it never
+        imports one.
 
     Returns
     -------

@@ -90,6 +90,7 @@ class FitTask:
     place: str
     component: Any
     training: pd.DataFrame
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def locations(self) -> tuple[str, ...]:
@@ -103,7 +104,7 @@ class FitTask:
         data = self.training if pooled else observed(self.training.iloc[:, 0])
         expected = PooledComponentFit if pooled else ComponentFit
         with outcome.watching(self.place):
-            fit = self.component.fit(data.copy())
+            fit = self.component.fit(data.copy(), **self.options)
             if not isinstance(fit, expected):
                 raise BayesensError(
                     f"fit must return a {expected.__name__}, not {type(fit).__name__}"
@@ -183,20 +184,23 @@ def predict(
 
 
 def forecaster(
-    fit: Any, view: View, seed: int, outcome: Outcome, place: str
+    fit: Any, view: View, seed: int, outcome: Outcome, place: str, **options: Any
 ) -> Callable[[str], ComponentForecast] | None:
     """Give a function from a location to its forecast, for a fit of one location or of many."""
     if not isinstance(fit, PooledComponentFit):
 
         def alone(location: str) -> ComponentForecast:
             revised = view.only(location).scenarios(seed, pooled=False)
-            options = {} if revised is None else {"revised": revised[location]}
-            return fit.forecast(observed(view.history[location]).copy(), **options)
+            history = observed(view.history[location]).copy()
+            if revised is None:
+                return fit.forecast(history)
+            return fit.forecast(history, revised=revised[location][:, -len(history) :])
 
         return alone
     with outcome.watching(place):
         revised = view.scenarios(seed, pooled=True)
-        forecasts = fit.forecast(view.history.copy(), **({"revised": revised} if revised else {}))
+        options |= {"revised": revised} if revised else {}
+        forecasts = fit.forecast(view.history.copy(), **options)
         if not isinstance(forecasts, Mapping):
             raise BayesensError(
                 f"forecast must return a dict by location, not {type(forecasts).__name__}"

@@ -1,12 +1,14 @@
 """What recent weeks may be revised to, judged only by the revisions seen so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesens.storage import Saveable
 from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
+
+_BRIDGE_HALF_LIFE, _BRIDGE_SD_PER_STEP, _LEAST_BRIDGE_SD = 8, 1.5, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +156,25 @@ def nowcasts(
         factor = np.linalg.cholesky(covariance - gain @ rows @ covariance + 1e-12 * np.eye(width))
         counts = not (values[place] % 1 > 0).any()
         result[name] = Nowcast(centre, factor, float(offsets[place]), counts, tuning.tail)
+    return result
+
+
+def bridged(found: dict[str, Nowcast], known: pd.DataFrame, most: int) -> dict[str, Nowcast]:
+    """Carry each location over its last weeks, if up to ``most`` are missing.
+
+    It moves as the other locations did, give or take what its own steps have lately been.
+    """
+    steps = np.diff([each.centre for each in found.values()], prepend=np.nan)
+    shared, result = shared_movement(steps), dict(found)
+    sizes = weighted_mean(np.abs(steps - shared), decay(steps.shape[1], _BRIDGE_HALF_LIFE))
+    for name, size in zip(known, np.nan_to_num(sizes), strict=True):
+        centre, factor = found[name].centre.copy(), found[name].factor.copy()
+        seen = np.flatnonzero(~np.isnan(centre))
+        if len(seen) and len(centre) - 1 - seen[-1] <= most:
+            for week in range(seen[-1] + 1, len(centre)):
+                centre[week], factor[week] = centre[week - 1] + shared[week], factor[week - 1]
+                factor[week, week] = max(_BRIDGE_SD_PER_STEP * size, _LEAST_BRIDGE_SD)
+            result[name] = replace(found[name], centre=centre, factor=factor)
     return result
 
 

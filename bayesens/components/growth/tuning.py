@@ -9,7 +9,7 @@ from bayesens.storage import Saveable
 class Tuning(Saveable, kind="components.growth.tuning"):
     """None has a unit of incidence. Half-lives are in weeks, and the bandwidth in days."""
 
-    # A location's size is this quantile of its values, and its level is measured from a share of it.
+    # A location's size is this quantile of its values; its level is measured from a share of that.
     size_quantile: float = 0.95
     middle_share: float = 0.3
     noise_half_life: float = 10

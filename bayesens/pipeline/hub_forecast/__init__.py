@@ -1,0 +1,1 @@
+"""Our own forecasts for a hub's rounds."""

@@ -1,0 +1,93 @@
+"""What forecasting for a hub gives, and the files of each round."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesens.atomic import atomic_path, remove, together
+from bayesens.display import Displayable, Summary
+from bayesens.errors import BayesensWarning
+from bayesens.hub.hub import Hub
+from bayesens.plots.locations import Fans, plot_locations
+from bayesens.tables.writing import write_table
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One round's rows and those of each component, its weights, and its picture's content."""
+
+    name: str
+    rows: pd.DataFrame
+    components: dict[str, pd.DataFrame]
+    weights: pd.DataFrame
+    fans: list[Fans]
+
+    def draw(self, figure: Figure) -> Figure:
+        """Draw the picture."""
+        return plot_locations(figure, self.fans, f"Round {self.name}")
+
+    def write(self, hub: Hub, folder: Path, model_id: str) -> Path:
+        """Check and write the submission with all that goes beside it, or else nothing."""
+        stem = f"{self.name}-{model_id}"
+        figure = self.draw(Figure())
+        with together():
+            path = hub.write(self.rows, f"{folder}/", model_id=model_id)
+            for name, rows in self.components.items():
+                own, own_id = folder / "components" / name, f"{model_id}_{name.replace('-', '_')}"
+                if rows.empty:
+                    remove(own / f"{self.name}-{own_id}{path.suffix}")
+                    continue
+                with warnings.catch_warnings():
+                    # These are for comparison, so what a submission would lack is no fault.
+                    warnings.simplefilter("ignore", BayesensWarning)
+                    hub.write(rows, f"{own}/", model_id=own_id)
+            write_table(self.weights, folder / "weights" / f"{stem}.csv", missing="NA")
+            with atomic_path(folder / "pictures" / f"{stem}.png") as temporary:
+                figure.savefig(temporary, dpi=110)
+        return path
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HubForecast(Displayable):
+    """The rounds that :func:`forecast_hub` made.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        The submissions' rows, for every round.
+    weights : DataFrame
+        For each round, series and component: its ``weight``, as a mean over locations; its
+        ``record``, which is its recent score over the best component's; and the factor by which
+        the pool's ``spread`` was stretched.
+    scores : DataFrame or None
+        For several rounds, the scores beside the hub's ensemble and baseline, by target and season.
+    files : dict
+        Each round's file, if they were written.
+    left_out : dict
+        The targets of the last round that were not forecast, each with the cause.
+    """
+
+    forecasts: pd.DataFrame
+    weights: pd.DataFrame
+    scores: pd.DataFrame | None
+    files: dict[str, Path]
+    left_out: dict[str, str]
+    _last: Round
+
+    def plot(self) -> Figure:
+        """Draw the last round's forecasts, with a panel for each location."""
+        import matplotlib.pyplot as plt
+
+        return self._last.draw(plt.figure())
+
+    def _summary(self) -> Summary:
+        rounds = self.weights["round"].unique()
+        span = rounds[0] if len(rounds) == 1 else f"{len(rounds)}, {rounds[0]} to {rounds[-1]}"
+        facts = {"rounds": span} | {f"left out {name}": why for name, why in self.left_out.items()}
+        if self.scores is not None:
+            return Summary("Hub forecast, replayed", facts, self.scores)
+        table = self._last.weights.drop(columns="round").set_index(["series", "component"])
+        return Summary("Hub forecast", facts, table)
