@@ -80,6 +80,18 @@ def pooled_levels(
     return seen[crossed].drop_duplicates(ignore_index=True)
 
 
+def panels_by_level(
+    fit: StackFit, panels: list[Panel], name: str, at: Mapping[str, Any], most: int
+) -> list[Panel]:
+    """Give each level of a pooled factor its own panels."""
+    levels = pooled_levels(fit, panels, name, at).to_dict("records")
+    if len(levels) * len(panels) > most:
+        raise BayesensError(
+            f"{len(levels)} levels are too many to draw: leave x out and pick, as in at={levels[0]}"
+        )
+    return [panel for level in levels for panel in matching_panels(fit, {**at, **level}, most)]
+
+
 def held_values(
     fit: StackFit, panels: list[Panel], varying: Sequence[str], at: Mapping[str, Any]
 ) -> list[str]:

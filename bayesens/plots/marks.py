@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from bayesens.plots.style import FAINT, draw_band, literal, shorten
+from bayesens.plots.style import FAINT, band_key, draw_band, literal, shorten
 
 _MOST_BARS = 20
 _MOST_UPRIGHT_BARS = 6
@@ -39,8 +41,8 @@ def draw_curves(
             lower, upper = (smooth(weights.bounds[s][name]).clip(0, 1) for s in ("lower", "upper"))
             draw_band(ax, x, lower, upper, colour, crowd=len(colours))
         if len(weights.behind):
-            alpha = min(0.5, 1.5 / math.sqrt(len(weights.behind)))
-            ax.plot(x, weights.behind[..., number].T, ":", lw=0.9, alpha=alpha, color=colour)
+            alpha = min(0.8, 2.4 / math.sqrt(len(weights.behind)))
+            ax.plot(x, weights.behind[..., number].T, ":", lw=1.1, alpha=alpha, color=colour)
         ax.plot(x, curve, color=colour, linewidth=2.2, zorder=3, label=literal(name))
     ax.set_xlabel(literal(x.name))
     ax.margins(x=0)
@@ -91,6 +93,35 @@ def draw_bars(ax: Axes, weights: Weights, colours: Mapping[str, str], ranking: l
         labels.append(f"{len(rest)} others together")
     ax.set_yticks(range(len(labels)), labels, fontsize="small")
     ax.set(ylim=(len(labels) - 0.4, -0.6), xlabel="weight")
+
+
+def component_keys(
+    colours: Mapping[str, str], count: int, is_curve: bool
+) -> list[tuple[Artist, str]]:
+    """Give the legend's entries for the components."""
+    style: dict[str, Any] = {"linewidth": 2.2} if is_curve else {"linestyle": "", "marker": "o"}
+    keys: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=colour, **style), shorten(name)) for name, colour in colours.items()
+    ]
+    if others := count - len(colours):
+        keys.append((Line2D([], [], color=FAINT), f"{others} other{'s' * (others > 1)}"))
+    return keys
+
+
+def uncertainty_keys(
+    prob: float | None, draws: int, has_behind: bool, is_curve: bool
+) -> list[tuple[Artist, str]]:
+    """Give the legend's entries for the intervals, and for what lies behind the curves."""
+    keys: list[tuple[Artist, str]] = []
+    if prob is not None and is_curve:
+        keys.append(band_key(prob))
+    elif prob is not None:
+        bar = Line2D([], [], color="0.2", linestyle="", marker="|", markersize=12)
+        keys.append((bar, f"{100 * prob:g}% credible interval"))
+    if has_behind:
+        dotted = Line2D([], [], color="0.3", linestyle=":", linewidth=0.9)
+        keys.append((dotted, "single draws" if draws else "candidate settings"))
+    return keys
 
 
 def _slant(labels: list[str]) -> dict[str, Any]:

@@ -5,25 +5,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.plots.groups import (
     Panel,
     held_values,
     matching_panels,
+    panels_by_level,
     pooled_levels,
     require_covariates,
 )
-from bayesens.plots.marks import Weights, draw_bars, draw_curves, draw_levels
+from bayesens.plots.marks import (
+    Weights,
+    component_keys,
+    draw_bars,
+    draw_curves,
+    draw_levels,
+    uncertainty_keys,
+)
 from bayesens.plots.shared import plot_shared
 from bayesens.plots.style import (
     COLOURS,
-    FAINT,
     add_legend,
-    band_key,
     literal,
     prepare_axes,
     shorten,
@@ -92,7 +96,8 @@ def plot_weights(
     ['own record', 'own width']
     """
     at = at or {}
-    panels = matching_panels(fit, at, _MOST_PANELS if ax is None else 1)
+    most = _MOST_PANELS if ax is None else 1
+    panels = matching_panels(fit, at, most)
     if whole_number("draws", draws, 0) and not isinstance(fit, SplineFit):
         raise BayesensError("a boosted fit has no draws")
     prob = prob if isinstance(fit, SplineFit) else None
@@ -101,6 +106,11 @@ def plot_weights(
     own = fit.stack._parsed.own_covariates
     x = {f"own({name})": name for name in own}.get(x or "", x)
     require_covariates([x] if x else [], [*numeric, *pooled, *own])
+    terms = [term for term in fit.stack._parsed.terms if x in term.groups]
+    if x and x not in numeric and terms and all(term.own for term in terms):
+        # Such a factor changes only the shared functions, so each level's are drawn.
+        panels, x = panels_by_level(fit, panels, x, at, most), None
+        own = tuple(dict.fromkeys(str(term.covariate) for term in terms))
     if isinstance(fit, SplineFit) and own and x not in (*numeric, *pooled):
         if draws or components:
             raise BayesensError("a shared function is drawn without draws= and components=")
@@ -192,8 +202,8 @@ def _plot_components(
             axis.set_ylim(0, 1 if len(ranking) <= len(COLOURS) else None)
             if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 axis.set_ylabel("weight")
-    keys = _component_keys(colours, len(ranking), is_curve) if x else []
-    keys += _uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
+    keys = component_keys(colours, len(ranking), is_curve) if x else []
+    keys += uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
     add_legend(axes, keys, held_values(fit, panels, [x or "", *levels], at))
     return axes
 
@@ -232,30 +242,3 @@ def _axes(ax: Axes | None, count: int, levels: int, bars: int) -> list[Axes]:
     if count > 1:
         return small_panels(count, height if bars > 12 else 2.5)
     return [prepare_axes(ax, (float(np.clip(2.5 + 0.2 * levels, 7.2, 14)), height))]
-
-
-def _component_keys(
-    colours: Mapping[str, str], count: int, is_curve: bool
-) -> list[tuple[Artist, str]]:
-    style: dict[str, Any] = {"linewidth": 2.2} if is_curve else {"linestyle": "", "marker": "o"}
-    keys: list[tuple[Artist, str]] = [
-        (Line2D([], [], color=colour, **style), shorten(name)) for name, colour in colours.items()
-    ]
-    if others := count - len(colours):
-        keys.append((Line2D([], [], color=FAINT), f"{others} other{'s' * (others > 1)}"))
-    return keys
-
-
-def _uncertainty_keys(
-    prob: float | None, draws: int, has_behind: bool, is_curve: bool
-) -> list[tuple[Artist, str]]:
-    keys: list[tuple[Artist, str]] = []
-    if prob is not None and is_curve:
-        keys.append(band_key(prob))
-    elif prob is not None:
-        bar = Line2D([], [], color="0.2", linestyle="", marker="|", markersize=12)
-        keys.append((bar, f"{100 * prob:g}% credible interval"))
-    if has_behind:
-        dotted = Line2D([], [], color="0.3", linestyle=":", linewidth=0.9)
-        keys.append((dotted, "single draws" if draws else "candidate settings"))
-    return keys

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import bayesens as be
-from bayesens.stacking.simulate import simulate_records
 
 
 @pytest.fixture(autouse=True)
@@ -154,7 +153,7 @@ def test_fifty_components_leave_room_for_the_picture(scores, terms):
 
 @pytest.fixture(scope="module")
 def records():
-    table = simulate_records(rows=300, models=4, seed=1)
+    table = be.simulate_records(rows=300, models=4, seed=1)
     return table.assign(x=np.linspace(0, 1, len(table)))
 
 
@@ -167,6 +166,15 @@ def test_a_shared_function_is_the_ratio_of_two_components_weights(records):
     weights = fit.weights({"a_record": 0, "b_record": 0, "a_width": x, "b_width": median})
     np.testing.assert_allclose(ratio, weights["a"] / weights["b"])
     assert len(ax.collections) == 1 and "90% pointwise credible interval" in legend_of(ax)
+
+
+def test_a_factor_of_shared_terms_gets_a_function_for_each_level(records):
+    fit = be.SplineStack(". ~ 0 + own(record, by=location) + own(width)").fit(records)
+    axes = be.plot_weights(fit, "location")
+    assert [ax.get_title() for ax in axes] == sorted(records["location"].unique())
+    x, ratio = axes[1].lines[0].get_data()
+    expected = fit.curve("record", x, at={"location": axes[1].get_title()})["effect"]
+    np.testing.assert_allclose(np.log(ratio), expected, atol=1e-9)
 
 
 def test_own_covariates_are_held_while_another_varies(records):
