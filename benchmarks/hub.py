@@ -108,7 +108,7 @@ def report_variants(hub: be.Hub, added: str | None) -> None:
 
 def report_outlier(hub: be.Hub) -> None:
     """Multiply the leading model's forecasts by ten, in three rounds of the last season."""
-    rounds, moves = last_season(hub), []
+    rounds, moves, kept = last_season(hub), [], []
     with tempfile.TemporaryDirectory() as name:
         options = {"target": main_target(hub), "cache": Path(name, "cache"), "progress": False}
         for round_id in rounds[len(rounds) // 4 :: len(rounds) // 4][:3]:
@@ -124,8 +124,15 @@ def report_outlier(hub: be.Hub) -> None:
             tails = [
                 each.forecasts.query("output_type_id == '0.975'")["value"] for each in (sane, wild)
             ]
+            kept += wild.weights.query("output_type == 'quantile' and model_id == @leader")[
+                "weight"
+            ].tolist()
             moves.append(np.abs((tails[1] + 1) / (tails[0] + 1) - 1))
             print(f"{round_id}: {leader}, one of {len(sane.leaders)}, has {share:.0%}")
+    report(
+        "tasks in which it then keeps under 0.1% of the weight",
+        f"{np.mean(np.less(kept, 0.001)):.1%}",
+    )
     move = np.concatenate(moves)
     figures = f"{np.median(move):.1%}, {np.mean(move < 0.1):.1%}, {move.max():.0%}"
     report("move of the 97.5% quantile: median, share under 10%, largest", figures)

@@ -1,6 +1,7 @@
 """A package imports only from those before it, and version differences stay in one place."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,19 @@ def test_only_inference_touches_what_differs_between_pymc_versions():
         if source.parts[0] not in ("inference", "__init__.py"):
             libraries = {name.split(".")[0] for name in imported(source)}
             assert not libraries & {"arviz", "nutpie", "pickle"}, source
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(["bayesens", *s.with_suffix("").parts]): s for s in SOURCES if s.stem != "__init__"
+    }
+    graph = {
+        module: {
+            each
+            for name in imported(source)
+            for each in (name, name.rpartition(".")[0])
+            if each in modules
+        }
+        for module, source in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
