@@ -98,7 +98,10 @@ def sample_prior(
     for level, part in parts.items():
         generator, mode = group_generator(seed, level), part.best
         tempering, rows = Tempering.of(mode), groups[level]
-        medians = [block.fixed_scale(tempering.power) for block in mode.blocks]
+        medians = [
+            block.stated_median if block.scale is None else block.fixed_scale(tempering.power)
+            for block in mode.blocks
+        ]
         log_sds = [block.log_sd * (block.scale is None) for block in mode.blocks]
         scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))

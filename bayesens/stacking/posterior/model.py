@@ -160,7 +160,9 @@ def _coefficients(block: Block, power: float) -> Any:
         return pm.Normal(block.name, block.mean, block.fixed_scale(power) * units, dims=dims)
     if block.scale is not None:
         return pm.ZeroSumNormal(block.name, sigma=block.fixed_scale(power), dims=dims)
-    scale = pm.LogNormal(f"{block.name}_scale", np.log(block.median), block.log_sd)
+    scale = pm.LogNormal(f"{block.name}_scale", np.log(block.stated_median), block.log_sd)
+    if block.lift:
+        pm.Potential(f"{block.name}_evidence", block.lift / block.log_sd**2 * pt.log(scale))
     normal = pm.Normal if block.is_shared else pm.ZeroSumNormal
     standard = normal(f"{block.name}_standard", dims=dims)
     return pm.Deterministic(block.name, block.mean + scale * units * standard, dims=dims)

@@ -80,7 +80,7 @@ def test_a_user_can_extend_the_model(scores):
         return week.to_numpy()[:, None] * pm.ZeroSumNormal("mine", sigma=2, dims="component")
 
     extended = be.SplineStack("a + b + c ~ 1", season=None).pymc_model(scores, extra=lateness)
-    built_in = be.SplineStack("a + b + c ~ season_week", season=None).fit(scores)
+    built_in = be.SplineStack("a + b + c ~ season_week", season=None, slope_scale=2).fit(scores)
     (part,) = built_in._parts.values()
     slope = part.contrast @ part.best.coefficients[1]
     assert linalg.norm(be.newton_map(extended)["mine"] - slope) < 1e-4

@@ -76,14 +76,13 @@ def test_pymc_finds_the_priors_and_the_likelihood(fit, table):
     with_pymc(pm.stats.compute_log_prior, idata, model)
     with_pymc(pm.compute_log_likelihood, idata, model)
     found, name = groups_of(idata), "season_week_wiggle_scale"
-    block = fit._first.best.blocks[-1]
-    expected = stats.lognorm.logpdf(posterior[name], block.log_sd, scale=block.median)
+    expected = stats.lognorm.logpdf(posterior[name], 1.25, scale=0.2)
     np.testing.assert_allclose(found["log_prior"][name], expected, atol=1e-6)
-    assert np.isfinite(found["log_prior"].map(np.sum).to_array()).all()
+    assert all(np.isfinite(each).all() for each in found["log_prior"].values())
     ours = groups_of(fit.idata)["log_likelihood"]["log_score"]
     np.testing.assert_allclose(found["log_likelihood"]["log_score"], ours)
-    sensitivity = az.psense if hasattr(az, "psense") else az.psens
-    assert np.isfinite(sensitivity(idata, var_names=["weight"])["weight"]).all()
+    sensitivity = (getattr(az, "psense", None) or az.psens)(idata, var_names=["weight", name])
+    assert np.isfinite(sensitivity["weight"]).all() and sensitivity[name] > 0
 
 
 def test_cells_and_points_are_labelled_by_their_covariates(fit, table):
