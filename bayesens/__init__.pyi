@@ -7,6 +7,7 @@ from .components.climatology.model import Climatology as Climatology
 from .components.climatology.seasons import no_onset_chance as no_onset_chance
 from .components.copula.model import GaussianCopula as GaussianCopula
 from .components.forecast import ComponentForecast as ComponentForecast
+from .components.growth.model import GrowthRegression as GrowthRegression
 from .components.kcde.model import KCDE as KCDE
 from .components.pooled.model import PooledRegression as PooledRegression
 from .components.sarima.model import SARIMA as SARIMA
@@ -39,6 +40,8 @@ from .pipeline.forecasting import forecast as forecast
 from .pipeline.hindcasting import hindcast as hindcast
 from .pipeline.hub_ensemble.result import HubEnsemble as HubEnsemble
 from .pipeline.hub_ensemble.rounds import ensemble_hub as ensemble_hub
+from .pipeline.hub_forecast.result import HubForecast as HubForecast
+from .pipeline.hub_forecast.rounds import forecast_hub as forecast_hub
 from .pipeline.report.report import HubReport as HubReport
 from .pipeline.report.report import report_hub as report_hub
 from .pipeline.simulation import simulate_influenza as simulate_influenza

@@ -12,7 +12,7 @@ def register(commands: Commands) -> None:
     demo = add_command(
         commands,
         "demo",
-        "go from a simulated influenza series to a submission and a picture",
+        "forecast a simulated series, then forecast, stack and report on a simulated hub",
         "demo",
         "demo --out trial",
     )

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bayesens.cli import hub_ensemble, hub_report
+from bayesens.cli import hub_ensemble, hub_forecast, hub_report
 from bayesens.cli.forecast_flags import (
     add_covariate_flags,
     add_fit_argument,
@@ -29,6 +29,7 @@ def register(commands: Commands) -> None:
     hub = add_command(commands, "hub", summary, hub_ensemble.EXAMPLE, _SCORE, _COMBINE, _VALIDATE)
     actions = hub.add_subparsers(title="commands", metavar="COMMAND", required=True)
     hub_ensemble.register(actions)
+    hub_forecast.register(actions)
     hub_report.register(actions)
 
     score = add_command(

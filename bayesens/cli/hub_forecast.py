@@ -47,7 +47,7 @@ def register(actions: Commands) -> None:
         type=writes(lambda text, _: [Path(text, "any")]),
         required=True,
         metavar="DIR",
-        help="the folder for the files, with components, weights and pictures in subfolders",
+        help="the folder for the files, with components, records and pictures in subfolders",
     )
     add_plugin_flag(parser)
     add_worker_flags(parser)
@@ -76,7 +76,7 @@ def _run(arguments: argparse.Namespace) -> None:
     )
     last, path = max(made.files.items())
     written = path if len(made.files) == 1 else f"{len(made.files)} files in {arguments.out}"
-    say(f"wrote {written}, with components/, weights/ and pictures/ beside")
+    say(f"wrote {written}, with components/, records/ and pictures/ beside")
     weights = made.weights[made.weights["round"] == last].drop(columns="round")
     print(f"Components in the round {last}")
     print(

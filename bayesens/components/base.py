@@ -45,7 +45,17 @@ class ComponentFit(Saveable, ABC):
 
 
 class Component(ABC):
-    """A forecasting model, before it has seen data. For one of your own, write ``fit``."""
+    """A forecasting model, before it has seen data. For one of your own, write ``fit``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> class Recent(be.Component):
+    ...     def fit(self, series):
+    ...         return be.Climatology().fit(series.iloc[-156:])
+    >>> list(be.Spec(components={"recent": Recent(), "all": be.Climatology()}).components)
+    ['recent', 'all']
+    """
 
     @abstractmethod
     def fit(self, series: pd.Series) -> ComponentFit:
@@ -90,7 +100,20 @@ class PooledComponentFit(Saveable, ABC):
 
 
 class PooledComponent(ABC):
-    """A model that learns from many locations at once. For one of your own, write ``fit``."""
+    """A model that learns from many locations at once. For one of your own, write ``fit``.
+
+    In :func:`forecast_hub`, a ``fit`` with the arguments ``related`` or ``older``, and a
+    ``forecast`` with ``related``, get those tables as :class:`GrowthRegression` does.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> class Recent(be.PooledComponent):
+    ...     def fit(self, table):
+    ...         return be.PooledRegression().fit(table.iloc[-156:])
+    >>> list(be.read_spec("kot-dev").with_components(pooled=Recent()).components)
+    ['kde', 'kcde', 'sarima', 'pooled']
+    """
 
     @abstractmethod
     def fit(self, table: pd.DataFrame) -> PooledComponentFit:

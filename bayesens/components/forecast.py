@@ -22,12 +22,15 @@ from bayesens.errors import BayesensError, warn, whole_number
 from bayesens.flusight.contest import FLUSIGHT, Contest, weekly_target
 from bayesens.flusight.targets import join_paths
 from bayesens.forecasts.bins import Binned
+from bayesens.memory import require_memory
 
 Simulator = Callable[[int, int, np.random.Generator], np.ndarray]
 
 # A difference of two cdf values near 1 cannot show less than this.
 _LEAST_PROBABILITY = 1e-16
 _HORIZONS_SHOWN = 4
+# Drawing makes several copies of the trajectories.
+_BYTES_PER_NUMBER = 48
 
 
 class ComponentForecast(Displayable):
@@ -52,6 +55,19 @@ class ComponentForecast(Displayable):
     Attributes
     ----------
     horizons : tuple of int
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> from scipy import stats
+    >>> history = be.simulate_influenza(locations=1, seasons=1).series.set_index("date")["value"]
+    >>> forecast = be.ComponentForecast(
+    ...     history, horizons=4, marginal=lambda ahead: stats.lognorm(0.1 * ahead, scale=2)
+    ... )
+    >>> float(forecast.cdf(2, horizon=3))
+    0.5
+    >>> forecast.trajectories(100, seed=1).shape
+    (100, 4)
     """
 
     def __init__(
@@ -144,6 +160,8 @@ class ComponentForecast(Displayable):
                 f"trajectories of {length} weeks need every horizon from 1 to {length}, but the "
                 f"model lacks horizon {longest + 1}"
             )
+        work = f"drawing {n:,} trajectories of {length} weeks"
+        require_memory(_BYTES_PER_NUMBER * n * length, work, "draw fewer")
         paths = np.asarray(self._simulate(n, length, generator_of(seed)), dtype=float)
         if paths.shape != (n, length) or np.isnan(paths).any():
             raise BayesensError(f"simulate must give {n} rows of {length} numbers, without NaN")
@@ -201,6 +219,7 @@ class ComponentForecast(Displayable):
     ) -> dict[str, Binned]:
         last_week, weeks = self._last_week(contest), contest.weeks(season)
         left = int(weeks[-1] - last_week)
+        require_memory(_BYTES_PER_NUMBER * n * len(weeks), f"drawing {n:,} seasons", "lower n")
         future = self.trajectories(n, left, seed=seed) if left > 0 else np.empty((n, 0))
         observed = self._observed_paths(max(last_week - weeks[0] + 1, 1))
         in_turn = np.arange(n) % len(observed)

@@ -31,7 +31,8 @@ def code_digest() -> str:
     such a process shares its digest with no other.
     """
     files = sorted((path, path.stat()) for path in _PACKAGE.rglob("*.py"))
-    edited = any(bayesens._IMPORTED < found.st_mtime <= time.time() for _, found in files)
+    imported = vars(bayesens)["_IMPORTED"]
+    edited = any(imported < found.st_mtime <= time.time() for _, found in files)
     stamps = tuple((path, found.st_mtime_ns, found.st_size) for path, found in files)
     return _source_digest(stamps) + _THIS_PROCESS * edited
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesens.atomic import StrPath, atomic_path
+from bayesens.atomic import StrPath, atomic_path, together
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.flusight.contest import Contest
@@ -15,6 +16,7 @@ from bayesens.flusight.files import write_flusight
 from bayesens.flusight.pooling import combine_submissions
 from bayesens.flusight.submission import Submission
 from bayesens.forecasts.score_columns import SINGLE_BIN
+from bayesens.overwriting import protecting
 from bayesens.pipeline.ensemble import Ensemble, open_ensemble
 from bayesens.pipeline.planning import onset_baselines, view_of
 from bayesens.pipeline.running import report
@@ -45,6 +47,7 @@ class WeeklyForecast(Displayable):
     _title: str
     _history: pd.DataFrame
     _baselines: Mapping[str, float]
+    _inputs: Mapping[str, Path]
 
     def plot(self) -> Figure:
         """Draw the page of forecasts and weights, with a row for each of the first 12 locations."""
@@ -70,14 +73,16 @@ class WeeklyForecast(Displayable):
             raise BayesensError(
                 f"{path}: is the picture's name; name the submission, as {stem}.csv"
             )
-        write_flusight(self.submission, file)
-        for name, submission in self.components.items():
-            own = file.parent / "components" / name / f"{stem}-{name}.csv"
-            write_flusight(submission, own)
-            written[f"component {name}"] = own
-        with atomic_path(written["picture"]) as temporary:
-            # A figure that pyplot does not know of needs no display, and no closing.
-            self._draw(Figure()).savefig(temporary, dpi=130)
+        for name in self.components:
+            written[f"component {name}"] = file.parent / "components" / name / f"{stem}-{name}.csv"
+        # A figure that pyplot does not know of needs no display, and no closing.
+        figure = self._draw(Figure())
+        with protecting(self._inputs, {"path": list(written.values())}), together():
+            write_flusight(self.submission, file)
+            for name, submission in self.components.items():
+                write_flusight(submission, written[f"component {name}"])
+            with atomic_path(written["picture"]) as temporary:
+                figure.savefig(temporary, dpi=130)
         return written
 
     def _draw(self, figure: Figure) -> Figure:
@@ -111,7 +116,25 @@ def forecast(
     Returns
     -------
     WeeklyForecast
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series, baselines, _ = be.simulate_influenza(locations=1, seasons=6)
+    >>> components = {"past": be.Climatology(), "pooled": be.PooledRegression()}
+    >>> spec = be.Spec(components=components, trajectories=200)
+    >>> past = series[series["date"] < "2016-08-01"]
+    >>> ensemble = be.train(spec, past, baselines=baselines, seasons=2015, progress=False)
+    >>> week = be.forecast(ensemble, series, baselines=baselines, week="2016-50")
+    >>> week.write("EW50-2016-TEAM.csv")["picture"].name
+    'EW50-2016-TEAM.png'
     """
+    given = {"ensemble": ensemble, "data": data, "baselines": baselines, "revisions": revisions}
+    paths = {
+        n: Path(p).expanduser().absolute()
+        for n, p in given.items()
+        if isinstance(p, str | PathLike)
+    }
     if not isinstance(ensemble, Ensemble):
         ensemble = open_ensemble(ensemble)
     spec = ensemble.record["spec"]
@@ -136,6 +159,7 @@ def forecast(
         spec["name"],
         known.as_of(index),
         {location: own[season] for location, own in levels.items()},
+        paths,
     )
 
 

@@ -3,18 +3,19 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesens.atomic import StrPath
+from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.flusight.score_table import score_table
 from bayesens.flusight.submission import Submission
 from bayesens.flusight.true_bins import read_true_bins
 from bayesens.flusight.truths import Truths, observed_truths
 from bayesens.forecasts.bins import Binned
+from bayesens.overwriting import protecting
 from bayesens.pipeline.planning import choose_seasons, hindcast_tasks
 from bayesens.pipeline.record import make_record, write_record
 from bayesens.pipeline.running import Runner, report
@@ -81,13 +82,44 @@ def hindcast(
         The table that a stack takes: a row for each season, location, target and week. Each
         component has its multi-bin log score, ``_single`` and ``_uncertainty``, or NaN where it
         failed. ``wili`` is the forecast week's value as it was then known.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series, baselines, _ = be.simulate_influenza(locations=1, seasons=6)
+    >>> components = {"past": be.Climatology(), "pooled": be.PooledRegression()}
+    >>> spec = be.Spec(components=components, trajectories=200)
+    >>> scores = be.hindcast(spec, series, baselines=baselines, seasons=2016, progress=False)
+    >>> bool(scores["pooled"].mean() > scores["past"].mean())
+    True
     """
+    inputs: dict[str, object] = {"spec": spec, "data": data, "baselines": baselines}
+    inputs |= {"revisions": revisions, "truth": truth}
     spec = with_holdout(as_spec(spec), holdout)
-    surveillance = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
-    truths = None if truth is None else read_true_bins(truth, spec.contest)
-    years, places = choose_seasons(spec, surveillance, seasons), surveillance.choose(locations)
-    runner = Runner(None if out is None else Path(out).expanduser(), workers, scheduler, progress)
-    return run_hindcast(spec, surveillance, years, places, runner, truths)
+    folder = None if out is None else Path(out).expanduser()
+    outputs = [folder / SCORES, folder / RECORD] if folder else []
+    with protecting(inputs, {"out": outputs}):
+        surveillance = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
+        truths = None if truth is None else read_true_bins(truth, spec.contest)
+        years, places = choose_seasons(spec, surveillance, seasons), surveillance.choose(locations)
+        runner = Runner(folder, workers, scheduler, progress)
+        result = run_hindcast(spec, surveillance, years, places, runner, truths)
+        if folder:
+            result.write(folder)
+    return result.scores
+
+
+class Hindcast(NamedTuple):
+    """The score table, and the record of how it was made."""
+
+    scores: pd.DataFrame
+    record: dict[str, Any]
+
+    def write(self, folder: Path) -> None:
+        """Replace both files, or neither."""
+        with together():
+            write_table(self.scores, folder / SCORES)
+            write_record(self.record, folder / RECORD)
 
 
 def with_holdout(spec: Spec, holdout: str | None) -> Spec:
@@ -102,17 +134,14 @@ def run_hindcast(
     locations: list[str],
     runner: Runner,
     truths: Truths | None = None,
-) -> pd.DataFrame:
-    """Hindcast inputs that have been checked, and write the scores and the record."""
+) -> Hindcast:
+    """Hindcast inputs that have been checked."""
+    _note_late_issues(spec, data, seasons, locations)
     _note_gaps(data, seasons, locations)
     with single_blas_thread():
         tasks = [task for year in seasons for task in hindcast_tasks(spec, data, year, locations)]
     if not tasks:
         raise BayesensError("the series has no values for those locations in those seasons")
-    if runner.directory is not None:
-        # If this run is cut short, an earlier one's scores must not pass for its own.
-        for name in (SCORES, RECORD):
-            (runner.directory / name).unlink(missing_ok=True)
     outcomes = runner.run(tasks, "hindcast")
     failures = report([task.name for task in tasks], outcomes)
 
@@ -120,16 +149,28 @@ def run_hindcast(
     forecasts = {name: _submissions(name, tasks, outcomes) for name in spec.components}
     scores = score_table(forecasts, truths or observed, observed)
     scores.insert(scores.columns.get_loc("in_window") + 1, "wili", _latest_values(data, scores))
-    if runner.directory is not None:
-        write_table(scores, runner.directory / SCORES)
-        facts: dict[str, Any] = {
-            "seasons": [data.calendar.season_name(season) for season in seasons],
-            "locations": locations,
-            "truth": "the series" if truths is None else "given bins",
-            "failures": failures,
-        }
-        write_record(make_record(spec, data, **facts), runner.directory / RECORD)
-    return scores
+    record = make_record(
+        spec,
+        data,
+        seasons=[data.calendar.season_name(season) for season in seasons],
+        locations=locations,
+        truth="the series" if truths is None else "given bins",
+        failures=failures,
+    )
+    return Hindcast(scores, record)
+
+
+def _note_late_issues(
+    spec: Spec, data: Surveillance, seasons: list[int], places: list[str]
+) -> None:
+    weeks = [
+        w for year in seasons for w in spec.contest.weeks(year).tolist() if w in data.final.index
+    ]
+    if late := data.late_issues(weeks, places):
+        warn(
+            f"for {late} of the {len(weeks)} forecast weeks the revisions have no issue from that "
+            "week, so a later issue or the final series was used, which flatters the scores"
+        )
 
 
 def _note_gaps(data: Surveillance, seasons: list[int], locations: list[str]) -> None:

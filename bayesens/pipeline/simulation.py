@@ -43,6 +43,13 @@ def simulate_influenza(
     -------
     named tuple of DataFrame
         ``series``, ``baselines`` and ``revisions``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series, baselines, revisions = be.simulate_influenza(locations=2, seasons=3)
+    >>> list(revisions.columns)
+    ['location', 'date', 'issue', 'value']
     """
     if locations not in range(1, len(FLUSIGHT_LOCATIONS) + 1) or seasons not in range(1, 201):
         raise BayesensError("locations must be from 1 to 11, and seasons from 1 to 200")

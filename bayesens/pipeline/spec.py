@@ -22,7 +22,7 @@ from bayesens.tables.labels import season_start
 
 HOLDOUTS = ("loso", "prospective")
 # The own covariate that only a hub's rounds have.
-RECORD = "record"
+RECORD_COVARIATE = "record"
 
 _STACKS = {"spline": "SplineStack", "boost": "BoostedStack"}
 # The columns of a score table that are also known when a forecast is made.
@@ -62,6 +62,14 @@ class Spec(Displayable):
     hub : mapping
         For :func:`forecast_hub`: ``record_weeks``, ``record_half_life``, ``refit_weeks``,
         ``calibrate``, and the thresholds of ``rate_change``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> components = {"past": be.Climatology(), "pooled": be.PooledRegression()}
+    >>> spec = be.Spec(components=components, stack={"weights": "s(season_week)"})
+    >>> list(spec.with_components(past=None, kcde=be.KCDE()).components)
+    ['pooled', 'kcde']
     """
 
     components: Mapping[str, Any]
@@ -145,7 +153,9 @@ class Spec(Displayable):
 
     def _check_stack(self) -> None:
         require_choice("the stack's method", self.stack.get("method", "spline"), _STACKS)
-        own = [name + end for name in self.components for end in (UNCERTAINTY, f"_{RECORD}")]
+        own = [
+            name + end for name in self.components for end in (UNCERTAINTY, f"_{RECORD_COVARIATE}")
+        ]
         known = [*_COVARIATES, *own]
         for name in self.make_stack().covariates:
             if name not in known:

@@ -34,6 +34,12 @@ def read_spec(spec: StrPath) -> Spec:
     Returns
     -------
     Spec
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> list(be.read_spec("kot-dev").components)
+    ['kde', 'kcde', 'sarima', 'pooled']
     """
     path = _locate(spec)
     text = files.decode(files.read_bytes(path), str(path))

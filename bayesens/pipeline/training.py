@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesens.atomic import StrPath
+from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, import_extra, listing, warn
 from bayesens.flusight.contest import ONSET
+from bayesens.overwriting import protecting
 from bayesens.pipeline.ensemble import ENSEMBLE_FILE, Ensemble, Member
-from bayesens.pipeline.hindcasting import run_hindcast, with_holdout
+from bayesens.pipeline.hindcasting import RECORD, SCORES, Hindcast, run_hindcast, with_holdout
 from bayesens.pipeline.planning import choose_seasons, fit_tasks
 from bayesens.pipeline.record import make_record, write_record
 from bayesens.pipeline.running import Runner, report
-from bayesens.pipeline.spec import Spec
+from bayesens.pipeline.spec import RECORD_COVARIATE, Spec
 from bayesens.pipeline.spec_files import as_spec
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.nowcast import Nowcasting, revision_pattern
@@ -52,17 +53,51 @@ def train(
     Returns
     -------
     Ensemble
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series, baselines, _ = be.simulate_influenza(locations=1, seasons=6)
+    >>> components = {"past": be.Climatology(), "pooled": be.PooledRegression()}
+    >>> spec = be.Spec(components=components, trajectories=200)
+    >>> past = series[series["date"] < "2016-08-01"]
+    >>> ensemble = be.train(spec, past, baselines=baselines, seasons=2015, progress=False)
+    >>> ensemble.record["seasons"]
+    ['2015/2016']
     """
+    inputs = {"spec": spec, "data": data, "baselines": baselines, "revisions": revisions}
     spec = with_holdout(as_spec(spec), holdout)
+    if RECORD_COVARIATE in spec.make_stack()._parsed.own_covariates:
+        raise BayesensError(
+            f"{spec.name} weighs by own(record), which only a hub's rounds have: use it with "
+            "hub forecast, or train another spec such as kot-dev"
+        )
     if spec.stack.get("method") == "boost":
         import_extra("xgboost", "boost", f"the boosted stack of {spec.name}")
-    known = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
-    if spec.frozen:
-        known = _before_this_season(spec, known)
-    years, places = choose_seasons(spec, known, seasons), known.choose(locations)
-    runner = Runner(None if out is None else Path(out).expanduser(), workers, scheduler, progress)
+    folder = None if out is None else Path(out).expanduser()
+    names = (SCORES, RECORD, ENSEMBLE_FILE, _STACK_FILE, _RECORD)
+    with protecting(inputs, {"out": [folder / name for name in names] if folder else []}):
+        known = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
+        if spec.frozen:
+            known = _before_this_season(spec, known)
+        years, places = choose_seasons(spec, known, seasons), known.choose(locations)
+        runner = Runner(folder, workers, scheduler, progress)
+        ensemble, past = _trained(spec, known, years, places, runner)
+        if folder:
+            with together():
+                past.write(folder)
+                ensemble.save(folder / ENSEMBLE_FILE)
+                ensemble.stack.save(folder / _STACK_FILE)
+                write_record(ensemble.record, folder / _RECORD)
+    return ensemble
+
+
+def _trained(
+    spec: Spec, known: Surveillance, years: list[int], places: list[str], runner: Runner
+) -> tuple[Ensemble, Hindcast]:
     members, failures = _final_fits(spec, known, places, runner)
-    scores = run_hindcast(spec, known, years, places, runner)
+    past = run_hindcast(spec, known, years, places, runner)
+    scores = past.scores
     stack = spec.make_stack().fit(scores)
     if "location" in stack.by and (unscored := set(places) - set(scores["location"])):
         warn(f"left out {listing(sorted(unscored))}, for which no hindcast gives weights")
@@ -79,12 +114,7 @@ def train(
         onset_locations=[place for place in places if place in onsets],
         failures=failures,
     )
-    ensemble = Ensemble(stack, record, members, _usual_errors(known), Nowcasting())
-    if runner.directory is not None:
-        ensemble.save(runner.directory / ENSEMBLE_FILE)
-        stack.save(runner.directory / _STACK_FILE)
-        write_record(record, runner.directory / _RECORD)
-    return ensemble
+    return Ensemble(stack, record, members, _usual_errors(known), Nowcasting()), past
 
 
 def _before_this_season(spec: Spec, data: Surveillance) -> Surveillance:

@@ -52,10 +52,18 @@ class Climatology(ScaleOptions, Component):
     counts : bool, optional
         Whether the series holds counts. By default it does if all values are whole.
 
+    References
+    ----------
+    Ray, E. L. and Reich, N. G. (2018). Prediction of infectious disease epidemics via weighted
+    density ensembles. PLOS Computational Biology 14(2), e1005910.
+
     Examples
     --------
-    >>> fit = Climatology(rule_out=True).fit(training)  # doctest: +SKIP
-    >>> fit.forecast(history).targets(baseline=2.2)["Season onset"]  # doctest: +SKIP
+    >>> import bayesens as be
+    >>> series = be.simulate_influenza(locations=1, seasons=6).series.set_index("date")["value"]
+    >>> fit = be.Climatology(rule_out=True).fit(series[:"2016-07"])
+    >>> "Season onset" in fit.forecast(series[:"2016-12-17"]).targets(baseline=2.2)
+    True
     """
 
     rule_out: bool = False

@@ -62,6 +62,13 @@ def no_onset_chance(
     float
         The share of past seasons without an onset, with half a season added to each side. Pass it
         to :class:`Climatology` as ``no_onset``.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> series = be.simulate_influenza(locations=1, seasons=6).series.set_index("date")["value"]
+    >>> round(be.no_onset_chance([(series, 2.2), (series, 100)]), 2)
+    0.5
     """
     onsets: list[int | None] = []
     for series, baselines in locations:

@@ -13,6 +13,7 @@ from bayesens.components.copula.density import correlation_factors
 from bayesens.components.options import Seed, generator_of
 from bayesens.display import Displayable, Summary
 from bayesens.errors import whole_number
+from bayesens.memory import require_memory
 from bayesens.storage import Saveable
 
 
@@ -46,7 +47,9 @@ class CopulaFit(Displayable, Saveable, kind="components.copula"):
 
     def draw(self, n: int, *, seed: Seed = None) -> np.ndarray:
         """Draw n rows of dependent uniform numbers. Each row takes a posterior draw, if any."""
-        return ndtr(self._normal_scores(whole_number("n", n, 1), generator_of(seed)).T)
+        n = whole_number("n", n, 1)
+        require_memory(24 * n * self.length, f"drawing {n:,} rows", "lower n")
+        return ndtr(self._normal_scores(n, generator_of(seed)).T)
 
     def _normal_scores(self, n: int, generator: np.random.Generator) -> np.ndarray:
         """Draw correlated standard normals, with a row for each week."""

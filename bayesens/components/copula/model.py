@@ -37,6 +37,20 @@ class GaussianCopula:
     prior_scale : float
         The inverse tanh of the partial autocorrelation at lag k has a normal prior about 0, with
         standard deviation ``prior_scale / k``.
+
+    References
+    ----------
+    Nelsen, R. B. (2006). An Introduction to Copulas, second edition. Springer.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import numpy as np
+    >>> from scipy.special import ndtr
+    >>> walks = np.random.default_rng(1).normal(size=(200, 3)).cumsum(axis=1)
+    >>> fit = be.GaussianCopula().fit(ndtr(walks / np.sqrt([1, 2, 3])))
+    >>> fit.draw(5, seed=1).shape
+    (5, 3)
     """
 
     prior_scale: float = 1.5

@@ -75,10 +75,18 @@ class KCDE(ScaleOptions, Component):
     seed : int
         Seeds the randomised transforms to which the copula of counts is fitted.
 
+    References
+    ----------
+    Ray, E. L., Sakrejda, K., Lauer, S. A., Johansson, M. A. and Reich, N. G. (2017). Infectious
+    disease prediction with kernel conditional density estimation. Statistics in Medicine 36.
+
     Examples
     --------
-    >>> fit = KCDE(horizons=4).fit(training)  # doctest: +SKIP
-    >>> fit.forecast(history).quantile(0.9, horizon=4)  # doctest: +SKIP
+    >>> import bayesens as be
+    >>> series = be.simulate_influenza(locations=1, seasons=6).series.set_index("date")["value"]
+    >>> fit = be.KCDE(horizons=2).fit(series[:"2016-07"])
+    >>> fit.forecast(series[:"2016-12-17"]).quantile([0.1, 0.9], horizon=2).shape
+    (2,)
     """
 
     horizons: int | Iterable[int] = WEEKS_IN_YEAR

@@ -47,10 +47,18 @@ class SARIMA(ScaleOptions, Component):
     counts : bool, optional
         Whether the series holds counts. By default it does if all values are whole.
 
+    References
+    ----------
+    Hyndman, R. J. and Khandakar, Y. (2008). Automatic time series forecasting: the forecast package
+    for R. Journal of Statistical Software 27(3).
+
     Examples
     --------
-    >>> fit = SARIMA(order=(2, 0, 0), seasonal_order=(2, 1, 0)).fit(training)  # doctest: +SKIP
-    >>> fit.forecast(history).trajectories(1000, seed=1)  # doctest: +SKIP
+    >>> import bayesens as be
+    >>> series = be.simulate_influenza(locations=1, seasons=6).series.set_index("date")["value"]
+    >>> fit = be.SARIMA(order=(1, 0, 0), seasonal_order=(0, 1, 0)).fit(series[:"2016-07"])
+    >>> fit.forecast(series[:"2016-12-17"]).trajectories(1000, 4, seed=1).shape
+    (1000, 4)
     """
 
     order: Sequence[int] | None = None

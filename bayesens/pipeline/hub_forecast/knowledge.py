@@ -20,8 +20,9 @@ from bayesens.surveillance.releases import reporting_step
 # A series or a location that has been silent for longer is not forecast.
 MOST_WEEKS_SILENT = 8
 
-# Counts fall to a hundredth of their mean, and every component takes the same scenarios.
-NOWCASTING = Nowcasting(offset_share=0.05, scenarios=200, pooled_scenarios=200)
+# Counts fall to a hundredth of their mean, reporting changes within a season, and every component
+# must take the same scenarios.
+NOWCASTING = Nowcasting(offset_share=0.05, error_half_life=8, scenarios=200, pooled_scenarios=200)
 # Older series are undated, so their latest weeks could hold revisions that came after a round.
 _WEEKS_TO_SETTLE = 13
 _WEEK = pd.Timedelta(weeks=1)

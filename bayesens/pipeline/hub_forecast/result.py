@@ -44,7 +44,7 @@ class Round:
                     # These are for comparison, so what a submission would lack is no fault.
                     warnings.simplefilter("ignore", BayesensWarning)
                     hub.write(rows, f"{own}/", model_id=own_id)
-            write_table(self.weights, folder / "weights" / f"{stem}.csv", missing="NA")
+            write_table(self.weights, folder / "records" / f"{stem}.csv", missing="NA")
             with atomic_path(folder / "pictures" / f"{stem}.png") as temporary:
                 figure.savefig(temporary, dpi=110)
         return path

@@ -68,7 +68,7 @@ def forecast_hub(
     step : float or dict, optional
         As in :func:`score_hub`, for the scores of a replay.
     out : str or path, optional
-        A folder for the submissions, with ``components/``, ``weights/``, ``pictures/`` and
+        A folder for the submissions, with ``components/``, ``records/``, ``pictures/`` and
         ``cache/`` in it. Nothing is written without it.
     workers, scheduler, progress
         As in :func:`hindcast`.

@@ -11,7 +11,7 @@ from bayesens.components.scale import learned_offsets
 from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.score_columns import UNCERTAINTY
 from bayesens.pipeline.hub_forecast.drawing import LEVELS, RECORDED_WEEKS, Drawn
-from bayesens.pipeline.spec import RECORD, Spec
+from bayesens.pipeline.spec import RECORD_COVARIATE, Spec
 
 # Errors are judged on nearly the logarithm, as hubs judge them.
 _OFFSET_SHARE = 0.005
@@ -142,7 +142,7 @@ def _table(
     }
     widths = np.nan_to_num(quantiles[..., -3] - quantiles[..., 2]).reshape(-1, len(names))
     for number, name in enumerate(names):
-        columns[f"{name}_{RECORD}"] = records[origin, number]
+        columns[f"{name}_{RECORD_COVARIATE}"] = records[origin, number]
         columns[name + UNCERTAINTY] = widths[:, number] + 1e-3
     return pd.DataFrame(columns)
 
