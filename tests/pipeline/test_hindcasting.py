@@ -101,3 +101,46 @@ def test_when_everything_fails_the_error_gives_a_cause():
     spec = toys.spec(components={"sarima": be.SARIMA()})
     with pytest.raises(be.BayesensError, match=r"no component succeeded: sarima .*too short"):
         toys.hindcast(spec, seasons=2011)
+
+
+def test_weeks_that_had_to_take_a_later_issue_are_counted():
+    revisions = toys.inputs().revisions
+    patchy = revisions[~revisions["issue"].between("2015-12-01", "2015-12-20")]
+    with pytest.warns(be.BayesensWarning, match="for 3 of the 6 forecast weeks"):
+        toys.hindcast(toys.spec(), revisions=patchy, seasons=2015)
+
+
+def test_a_training_that_fails_leaves_the_last_run_whole(tmp_path, monkeypatch):
+    def train(seasons):
+        series, baselines, _ = toys.inputs()
+        options = {"baselines": baselines, "workers": 1, "progress": False}
+        be.train(toys.spec(), series, seasons=seasons, out=tmp_path, **options)
+
+    def files():
+        return {path.name: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
+
+    def fail(record, path):
+        raise be.BayesensError("the disk is full")
+
+    train(2015)
+    before = files()
+    monkeypatch.setattr("bayesens.pipeline.training.write_record", fail)
+    with pytest.raises(be.BayesensError, match="disk is full"):
+        train("2014:2015")
+    assert files() == before and len(before) == 5
+
+
+def test_scores_are_not_written_over_the_series(tmp_path):
+    toys.inputs().series.to_csv(tmp_path / "scores.csv", index=False)
+    with pytest.raises(be.BayesensError, match="data"):
+        toys.hindcast(toys.spec(), tmp_path / "scores.csv", out=tmp_path)
+    assert len(be.read_series(tmp_path / "scores.csv")) == len(toys.inputs().series)
+
+
+def test_a_spec_sets_the_stack_s_priors():
+    assert toys.spec(stack={"slope_scale": 2.0}).make_stack().slope_scale == 2
+
+
+def test_a_spec_for_hubs_is_not_trained():
+    with pytest.raises(be.BayesensError, match="hub forecast"):
+        be.train("kot-hub", toys.inputs().series)

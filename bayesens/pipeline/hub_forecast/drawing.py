@@ -24,6 +24,7 @@ LEVELS = (np.arange(40) + 0.5) / 40
 RECORDED_WEEKS = 4
 
 _RECORD_DRAWS = 400
+_LARGEST = 1e30
 
 ByLocation = dict[str, np.ndarray]
 
@@ -60,11 +61,11 @@ class DrawTask:
                     _RECORD_DRAWS, min(reach, RECORDED_WEEKS), seed=seeds[0]
                 )
                 missing = ((0, RECORDED_WEEKS - near.shape[1]), (0, 0))
-                quantiles = np.quantile(near, LEVELS, axis=0).T
+                quantiles = np.quantile(near.clip(0, _LARGEST), LEVELS, axis=0).T
                 records[location] = np.pad(quantiles, missing, constant_values=np.nan)
                 if self.weeks:
                     drawn = forecast.trajectories(self.count, min(reach, self.weeks), seed=seeds[1])
-                    paths[location] = np.clip(drawn, 0, 1e30).astype(np.float32)
+                    paths[location] = drawn.clip(0, _LARGEST).astype(np.float32)
         outcome.content = {"records": records, "paths": paths} if records else None
         return outcome
 

@@ -1,0 +1,23 @@
+import bayesens as be
+
+SPEC = """
+trajectories = 200
+components.growth = { model = "GrowthRegression" }
+hub = { record_weeks = 1 }
+"""
+
+
+def test_a_replay_writes_valid_files_that_an_ensemble_takes(cli, tmp_path):
+    hub = be.simulate_hub(tmp_path / "hub")
+    (tmp_path / "spec.toml").write_text(SPEC)
+    be.simulate_influenza(locations=2, seasons=3).series.to_csv(tmp_path / "ili.csv", index=False)
+    rounds = ("--rounds", "2025-01-04:2025-01-11")
+    result = cli(
+        *("hub", "forecast", tmp_path / "hub", "--spec", tmp_path / "spec.toml", *rounds),
+        *("--history", tmp_path / "ili.csv", "--model-id", "us-kot", "--workers", 1),
+        *("--out", tmp_path / "out"),
+    )
+    assert result.status == 0 and "log WIS" in result.out and "wrote 2 files" in result.err
+    assert hub.validate(tmp_path / "out" / "2025-01-11-us-kot.csv").valid
+    stacked = be.ensemble_hub(hub, "2025-01-11", with_=tmp_path / "out")
+    assert "us-kot" in set(stacked.weights["model_id"])
