@@ -21,7 +21,7 @@ _EXAMPLE = '--formula "kde + kcde + sarima ~ s(season_week)" --by target'
 _NUTS_FLAGS = ("draws", "tune", "chains", "target_accept")
 _PRIORS = {
     "prior_scale": "the prior sd of intercepts (default 2) and, given alone, of slopes",
-    "slope_scale": "the prior sd of slopes, per sd of the covariate (default 0.5)",
+    "slope_scale": "the prior sd of lines' slopes, per sd of the covariate (default 0.5)",
     "learned_scale": "the prior median size of a learned term (default 0.2)",
     "learned_spread": "the prior sd of that size's logarithm (default 1.25)",
 }

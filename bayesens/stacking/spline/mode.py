@@ -160,7 +160,7 @@ class _Search:
         moving = self.scales > 0
         steps, last = np.ones(moving.sum()), np.zeros(moving.sum())
         for remaining in reversed(range(_MOST_ROUNDS)):
-            self.reached = self.climb(_ROUND_TOL).converged
+            self.reached = self.climb(_ROUND_TOL, for_scales=bool(self.learned.any())).converged
             proposed = self.propose()
             change = np.log(proposed[moving] / self.scales[moving])
             settled = bool(np.abs(change).max(initial=0) < _SETTLED)
@@ -173,7 +173,7 @@ class _Search:
         self.scales = proposed
         return settled or not self.reached
 
-    def climb(self, tol: float) -> Optimum:
+    def climb(self, tol: float, *, for_scales: bool = False) -> Optimum:
         spread = self.spread()
         if self.last:
             objective, start = self.last[0].rescaled(self.last[1], spread)
@@ -185,12 +185,12 @@ class _Search:
         self.last = replace(objective, known=None), optimum
         self.coefficients = self.centre + spread * optimum.point
         self.iterations += optimum.iterations
-        self.information = self.curvature(optimum.hessian, spread)
+        self.information = self.curvature(optimum.hessian, spread, for_scales)
         self.covariance = _inverse(self.information + np.eye(len(spread)))
         self.pull = optimum.gradient + optimum.point + self.information @ optimum.point
         return optimum
 
-    def curvature(self, hessian: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    def curvature(self, hessian: np.ndarray, spread: np.ndarray, for_scales: bool) -> np.ndarray:
         """Give the likelihood's information, which curving upward adds nothing to.
 
         Where it slopes without curving, a quadratic would promise a learned scale endless gain,
@@ -198,7 +198,7 @@ class _Search:
         sum of the outer products of the rows' gradients, which estimates the same thing.
         """
         least: np.ndarray | float = 0.0
-        if self.learned.any() and len(spread):
+        if for_scales:
             least = self.likelihood.outer_information(self.coefficients) * spread * spread[:, None]
         values, vectors = np.linalg.eigh(-hessian - least)
         vectors *= np.sqrt(np.maximum(values - 1, 0))

@@ -79,9 +79,13 @@ class Block(Saveable, kind="stacking.block"):
 
 @dataclass(frozen=True)
 class Priors:
-    """The sds of intercepts (zero drops them) and of slopes, and the learned scales' prior."""
+    """The sds of intercepts, of fixed splines' straight parts and of lines; learned scales' prior.
+
+    An ``intercept`` of zero drops the intercepts.
+    """
 
     intercept: float
+    straight: float
     slope: float
     median: float
     log_sd: float
@@ -150,7 +154,8 @@ def _term_blocks(
         units = np.tile(np.append(slope_unit, units), len(levels))
         return [block("departure", labels, units, None)]
     if term.sd is None:
-        slope = block("slope", ("slope",), slope_unit, None if term.learned else priors.slope)
+        fixed = priors.straight if term.smooth else priors.slope
+        slope = block("slope", ("slope",), slope_unit, None if term.learned else fixed)
     else:
         slope = block("slope", ("slope",), np.ones(1), term.sd)
     slope = replace(slope, mean=term.mean or 0.0)

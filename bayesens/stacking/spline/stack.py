@@ -63,11 +63,10 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         The column whose rows are dependent; by default ``"season"`` if the table has it. None
         says that rows are independent.
     prior_scale : float
-        The prior standard deviation of intercepts and, if it is given without ``slope_scale``,
-        of slopes too.
+        The prior standard deviation of intercepts, and of the straight part of a spline of fixed
+        strength. Given without ``slope_scale``, it sets that too.
     slope_scale : float
-        The prior standard deviation of the slopes of terms that are not learned, per standard
-        deviation of their covariate.
+        The prior standard deviation of a line's slope, per standard deviation of its covariate.
     learned_scale, learned_spread : float
         The median, and the standard deviation of the logarithm, of each learned scale's prior.
         A scale is the typical size of its term's effect on the log weights.
@@ -371,7 +370,9 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     @property
     def _settings(self) -> FitSettings:
         intercept = self.prior_scale if self._parsed.intercept else 0.0
-        priors = Priors(intercept, self.slope_scale, self.learned_scale, self.learned_spread)
+        priors = Priors(
+            intercept, self.prior_scale, self.slope_scale, self.learned_scale, self.learned_spread
+        )
         plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
         return FitSettings(self._parsed, priors, **plain)
 
