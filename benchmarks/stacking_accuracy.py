@@ -49,12 +49,17 @@ def influenza(data):
     result = be.cross_validate(stacks, scores)
     print(result, end="\n\n")
     mean = result.table["mean"]
-    report("s(season_week) by target", f"{mean['week']:.4f}", "at least -0.843")
+    report("s(season_week) by target", f"{mean['week']:.4f}", "at least -0.842")
     report("  by location and target", f"{mean['week, by location']:.4f}", "at least -0.856")
     report("recommended", f"{mean['recommended']:.4f}", "at least -0.839; the goal is -0.830")
     for name in ("week", "recommended"):
         cost = mean[name] - mean[f"{name} + noise"]
         report(f"cost of two noise splines to {name}", f"{cost:.4f}", "under 0.003")
+    four = be.SplineStack("sarima_nodiff + " + week, by="target")
+    mean_of_four = be.cross_validate({"week": four}, scores).table["mean"]["week"]
+    report("s(season_week) by target, with sarima_nodiff", f"{mean_of_four:.4f}", "at least -0.850")
+    settled = stacks["week, by location"].fit(scores).diagnostics["converged"]
+    report("groups by location and target that settle", str(settled.sum()), "all 77")
     past = {name: stacks[name] for name in ("recommended", "week")}
     print("\nTrained on earlier seasons only:")
     print(be.cross_validate(past, scores, holdout="prospective"))

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,13 @@ def scale():
         ours = f"{seconds:.1f} s, {gigabytes:.2f} GB"
         report(f"a million rows, 10 components, {terms}", ours, "at most 60 s, 2 GB")
         report("  time against a tenth of the rows", f"{seconds / tenth:.1f}x", "at most 12x")
+
+
+def shared_terms():
+    table = be.simulate_records(rows=12_000, models=80, seed=1)
+    for terms in ("own(record) + own(width)", "own(record) + s(own(width))"):
+        seconds = best_time(partial(be.SplineStack(f". ~ 0 + {terms}").fit, table))
+        report(f"12,000 rows, 80 models, half absent: {terms}", f"{seconds:.2f} s", "under 1 s")
 
 
 def solvers(data):
@@ -97,5 +105,6 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", message="left out|`find_MAP` will")
     report("bayesens --help", f"{time_command('--help'):.2f} s", "at most 0.5 s")
     scale()
+    shared_terms()
     whole_table(data_folder())
     solvers(data_folder())

@@ -11,7 +11,7 @@ from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.roster import own_column
-from bayesens.stacking.terms.formula import Formula
+from bayesens.stacking.terms.term import Formula
 from bayesens.storage import Saveable
 
 _MOST_VALUES = 100

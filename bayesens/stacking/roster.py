@@ -53,7 +53,7 @@ def described_components(
     """Find the components that have own covariates in a table, which needs no scores."""
     ends = sorted((f"_{name}" for name in own), key=len, reverse=True)
     names = [name for name in frame.columns if isinstance(name, str) and name not in taken]
-    stems = {}
+    stems: dict[str, None] = {}
     for name in names:
         if end := next((end for end in ends if name.endswith(end)), None):
             stems[name.removesuffix(end)] = None
@@ -89,7 +89,7 @@ def refuse_own(
     frame: pd.DataFrame, components: Sequence[str], name: str, bad: np.ndarray, cause: str
 ) -> None:
     """Name the first column and row of an own covariate where ``bad`` holds."""
-    for number in np.flatnonzero(bad.any(axis=0)):
+    for number in np.flatnonzero(bad.any(axis=0)).tolist():
         columns.refuse_rows(frame[own_column(components[number], name)], bad[:, number], cause)
 
 

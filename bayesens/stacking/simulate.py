@@ -133,7 +133,7 @@ def simulate_records(*, rows: int = 600, models: int = 8, seed: int | None = Non
     source = np.argmax(latent + generator.gumbel(size=shape), axis=1)
     outcome = generator.normal(centre[np.arange(rows), source])
     score = -0.5 * ((outcome[:, None] - centre) ** 2 + np.log(2 * np.pi))
-    table = {
+    table: dict[str, object] = {
         "season": [f"{2001 + n}/{2002 + n}" for n in np.arange(rows) * 6 // rows],
         "location": [f"Region {n % 3 + 1}" for n in range(rows)],
     }

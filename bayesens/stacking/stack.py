@@ -17,7 +17,8 @@ from bayesens.stacking.evidence import DEFAULT_SEASON, Evidence, evidence_of
 from bayesens.stacking.roster import own_column, scored_components
 from bayesens.stacking.selection import RULES, check_folds
 from bayesens.stacking.table import Rows, split_groups, usable_rows
-from bayesens.stacking.terms.formula import Formula, parse_formula, quote, right_side
+from bayesens.stacking.terms.formula import parse_formula, right_side
+from bayesens.stacking.terms.term import Formula, quote
 from bayesens.storage import Saveable
 
 

@@ -15,7 +15,7 @@ from bayesens.stacking.fit import StackFit
 from bayesens.stacking.likelihood import softmax
 from bayesens.stacking.selection import Selection
 from bayesens.stacking.terms.basis import distinct_rows
-from bayesens.stacking.terms.formula import Formula
+from bayesens.stacking.terms.term import Formula
 from bayesens.storage import Saveable
 
 _CHUNK_VALUES = 2**22

@@ -27,7 +27,7 @@ def require_room(
             "levels or a lower df, or move a grouping into by"
         )
     local = sum(len(piece.levels) * len(piece.level_transform) * count for piece, count in copies)
-    design_rows = np.count_nonzero(~np.isnan(scores)) if own else len(scores)
+    design_rows = int(np.count_nonzero(~np.isnan(scores))) if own else len(scores)
     entries = 5 * sum(bool(piece.width) for piece, _ in copies)
     floats = (_SQUARES_HELD + modes) * parameters**2 + local**2 * (4 if own else 1)
     require_memory(

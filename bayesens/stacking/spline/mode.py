@@ -208,18 +208,32 @@ class _Search:
         """Re-estimate the powers, and give the scales that this round's mode asks for."""
         if self.evidence.units is not None:
             self.powers = self.calibrated_powers(self.evidence.units)
-        scales = np.empty(len(self.blocks))
+        scales, covariance = np.empty(len(self.blocks)), self.covariance_for_scales()
         for number, (block, span) in enumerate(zip(self.blocks, self.spans, strict=True)):
             power = self.powers[number]
             if block.scale is not None:
                 scales[number] = block.fixed_scale(power) * np.sqrt(power)
                 continue
-            posterior = (self.covariance[span, span], self.covariance[span] @ self.pull)
+            posterior = (covariance[span, span], covariance[span] @ self.pull)
             prior = (block.median * np.sqrt(self.trust), block.log_sd)
             found = ScaleEvidence.of(*posterior, self.scales[number], *prior)
             self.evidence_of_scales[number] = found
             scales[number] = found.typical_scale(self.point_power(number))
         return scales
+
+    def covariance_for_scales(self) -> np.ndarray:
+        """Give the covariance with the fixed priors as stated, and not shrunk by their powers.
+
+        Otherwise a curve would be credited with making up for an intercept that is held back.
+        """
+        if not self.learned.any() or self.evidence.units is None:
+            return self.covariance
+        shrinkage = [
+            scale / block.scale if block.scale and not block.is_penalty else 1.0
+            for block, scale in zip(self.blocks, self.scales, strict=True)
+        ]
+        sizes = [span.stop - span.start for span in self.spans]
+        return _inverse(self.information + np.diag(np.repeat(shrinkage, sizes) ** 2))
 
     def point_power(self, number: int) -> float:
         """Give the worth of a row as evidence of a block's scale."""
@@ -231,6 +245,9 @@ class _Search:
         for number, found in self.evidence_of_scales.items():
             block = blocks[number]
             shift = block.log_sd * found.prior_shift(self.point_power(number), power)
+            # Beyond this the prior's upper tail would hold curves far larger than were fitted.
+            most = np.log(self.scales[number] / (block.median * self.trust**0.5)) + block.log_sd
+            shift = min(shift, max(most, 0))
             lift = float(shift + np.log(self.trust / power) / 2)
             blocks[number] = replace(block, median=block.median * math.exp(lift), lift=lift)
         return tuple(blocks)

@@ -29,8 +29,8 @@ from bayesens.stacking.spline.priors import Block, Priors, prior_blocks
 from bayesens.stacking.table import Rows
 from bayesens.stacking.terms.basis import Basis
 from bayesens.stacking.terms.design import Design
-from bayesens.stacking.terms.formula import Formula, Term
 from bayesens.stacking.terms.own import ForecastDesign, OwnPiece, OwnValues
+from bayesens.stacking.terms.term import Formula, Term
 from bayesens.storage import Saveable
 
 MOST_CANDIDATES = 1000

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesens.stacking.columns import level_name
 from bayesens.stacking.terms.basis import Basis, Piece
-from bayesens.stacking.terms.formula import Term
 from bayesens.stacking.terms.own import OwnPiece
 from bayesens.stacking.terms.splines import Spline
+from bayesens.stacking.terms.term import Term
 from bayesens.storage import Saveable
 
 
@@ -154,7 +154,8 @@ def _term_blocks(
         units = np.tile(np.append(slope_unit, units), len(levels))
         return [block("departure", labels, units, None)]
     if term.sd is None:
-        fixed = priors.straight if term.smooth else priors.slope
+        is_line = not wiggles or (term.measure, term.strengths) == ("df", (2,))
+        fixed = priors.slope if is_line else priors.straight
         slope = block("slope", ("slope",), slope_unit, None if term.learned else fixed)
     else:
         slope = block("slope", ("slope",), np.ones(1), term.sd)

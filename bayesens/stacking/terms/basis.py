@@ -14,8 +14,8 @@ from bayesens.errors import BayesensError
 from bayesens.stacking import columns
 from bayesens.stacking.columns import Level
 from bayesens.stacking.terms.design import Design
-from bayesens.stacking.terms.formula import Term
 from bayesens.stacking.terms.splines import Spline, local_basis
+from bayesens.stacking.terms.term import Term
 from bayesens.storage import Saveable
 
 # A fixed strength gets a knot at every week of a year. Learned curves are smoother in practice,

@@ -15,8 +15,8 @@ from bayesens.stacking.ranks import even_ranks
 from bayesens.stacking.roster import own_values, refuse_own
 from bayesens.stacking.terms.basis import TRANSFORMS, Basis, place_in_levels, term_spline
 from bayesens.stacking.terms.design import Design
-from bayesens.stacking.terms.formula import Term
 from bayesens.stacking.terms.splines import Spline, local_basis
+from bayesens.stacking.terms.term import Term
 from bayesens.storage import Saveable
 
 # Knots and wiggles follow the covariate's distribution, which so many quantiles describe well.

@@ -102,6 +102,13 @@ def test_seasons_widen_a_real_curve_without_flattening_it():
     assert fits[0].terms["power"].max() < 0.2 and aware > 0.9 * plain
 
 
+def test_a_curve_does_not_make_up_for_a_tight_intercept(flu):
+    onset, weeks = flu[flu["target"] == "Season onset"], {"season_week": [10, 20, 30, 40]}
+    fit = be.SplineStack("kde + kcde + sarima ~ s(season_week)", prior_scale=0.5).fit(onset)
+    assert np.ptp(fit.weights(weeks)["kcde"]) < 0.2
+    assert max(block.median for block in fit._parts[()].best.blocks) < 2
+
+
 def test_unsettled_scales_are_reported(scores, monkeypatch):
     monkeypatch.setattr(mode, "_MOST_ROUNDS", 1)
     with pytest.warns(be.ConvergenceWarning, match="did not settle"):
@@ -132,6 +139,10 @@ def test_work_that_is_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "memory_left", lambda: 10**8)
     with pytest.raises(be.BayesensError, match=r"3,301 coefficients .* smaller term than \(1 \|"):
         be.SplineStack("a + b ~ (1 | id)").fit(table)
+    small = be.SplineStack(LINE).fit(table)
+    for call in (small.weight_draws, small.weight_intervals):
+        with pytest.raises(be.BayesensError, match="1,000,000,000 draws"):
+            call(table, draws=10**9)
     with pytest.raises(be.BayesensError, match="lower seasons or locations"):
         be.simulate_seasons(seasons=10**9)
     with pytest.raises(be.BayesensError, match="rounds must be a whole number from 1 to"):
