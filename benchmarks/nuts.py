@@ -1,17 +1,17 @@
 """NUTS on the season onset rows: its width, its health, and its speed against a transcription."""
 
-import time
+import os
 import warnings
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
 import bayesens as be
 from bayesens.stacking.posterior import sampling
 from bayesens.stacking.posterior.tempering import Tempering
-from bayesens.stacking.spline.priors import SCALE_LOG_SD, SCALE_MEDIAN
 from benchmarks.common import data_folder, report
 
 LEFT = "kde + kcde + sarima ~ "
@@ -26,7 +26,7 @@ def transcription(stack, scores):
     with pm.Model() as model:
         latent = pm.ZeroSumNormal("intercept", sigma=stack.prior_scale, shape=3)
         for block in part.best.blocks[1:]:
-            scale = pm.LogNormal(f"{block.name}_scale", np.log(SCALE_MEDIAN), SCALE_LOG_SD)
+            scale = pm.LogNormal(f"{block.name}_scale", np.log(block.median), block.log_sd)
             standard = pm.ZeroSumNormal(block.name, shape=(len(block.units), 3))
             latent += (design.dense[cell][:, block.positions] * block.units) @ (scale * standard)
         weeks = np.unique(cell, return_index=True)[1]
@@ -38,17 +38,28 @@ def transcription(stack, scores):
     return model
 
 
+def season_effects(rows):
+    codes, seasons = pd.factorize(rows["season"])
+    pm.modelcontext(None).add_coord("season", seasons)
+    return pm.ZeroSumNormal("season_effect", sigma=0.5, dims=("season", "component"))[codes]
+
+
+def cpu_seconds():
+    """Count the time of every thread, and of the worker processes that have ended."""
+    return sum(os.times()[:4])
+
+
 def timed(run):
-    """Give the least bulk ESS of a run's weights, its seconds, and its draws."""
-    start = time.perf_counter()
+    """Give the least bulk ESS of a run's weights, its CPU seconds, and its draws."""
+    start = cpu_seconds()
     idata = run()
-    seconds = time.perf_counter() - start
+    seconds = cpu_seconds() - start
     return float(az.ess(idata, var_names=["weight"])["weight"].min()), seconds, idata
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", message="left out")
-    print(f"PyMC {pm.__version__}")
+    print(f"PyMC {pm.__version__}; times are CPU seconds, summed over chains")
     scores = be.read_scores(data_folder() / "flu" / "component_scores.csv")
     onset = scores[scores["target"] == "Season onset"]
     for season, target in (("season", "0.15 to 0.35"), (None, "near 0.04")):
@@ -74,6 +85,13 @@ if __name__ == "__main__":
     again_ess, again, _ = timed(lambda: stack.sample(onset, seed=2, progress=False).idata)
     report("  again, in the same process", f"{again:.1f} s")
 
+    plain = be.SplineStack(LEFT + "s(season_week)", season=None)
+    options = {"extra": season_effects, "seed": 1, "progress": False}
+    extra_ess, extra_seconds, idata = timed(lambda: plain.sample(onset, **options).idata)
+    report("with a season effect, compilation included", f"{extra_seconds:.1f} s", "under 60 s")
+    divergences = int(idata.sample_stats["diverging"].sum())
+    report("  divergences, bulk ESS", f"{divergences}, {extra_ess:.0f}")
+
     with transcription(stack, onset):
         pm.sample(draws=5, tune=5, progressbar=False, compute_convergence_checks=False)
         their_ess, their_seconds, theirs = timed(
@@ -89,8 +107,8 @@ if __name__ == "__main__":
 
     by_target = be.SplineStack(LEFT + "s(season_week)", by="target")
     sampling._sampler.cache_clear()
-    start = time.perf_counter()
+    start = cpu_seconds()
     fit = by_target.sample(scores, seed=1, progress=False)
-    report("7 targets", f"{time.perf_counter() - start:.1f} s")
+    report("7 targets", f"{cpu_seconds() - start:.1f} s")
     report("  compilations", str(sampling._sampler.cache_info().misses), "one")
     print(fit)

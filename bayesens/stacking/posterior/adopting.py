@@ -100,7 +100,7 @@ def adopt_part(datasets: Mapping[str, xr.Dataset], part: SplinePart, rows: Rows)
     )
     statistics = statistics_of(datasets.get("sample_stats", xr.Dataset()))
     statistics = {name: values for name, values in statistics.items() if values.shape == sample}
-    more = {"checks": checks_of(part, rows, coefficients, others, statistics)}
+    more: dict[str, Any] = {"checks": checks_of(part, rows, coefficients, others, statistics)}
     pointwise = datasets.get("log_likelihood", xr.Dataset()).get("log_score")
     if pointwise is not None and pointwise.shape == (*sample, len(rows)):
         more |= {"log_likelihood": pointwise.to_numpy(), "row_labels": row_labels(rows.frame.index)}

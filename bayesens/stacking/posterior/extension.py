@@ -78,7 +78,9 @@ def _is_elementwise(tensor: Any) -> bool:
 
 def _lookup(tensor: Any) -> tuple[Any, np.ndarray] | None:
     """Recognise ``table[codes]``, with codes that are known."""
-    table, codes, *_ = [*(tensor.owner.inputs if tensor.owner else ()), None, None]
+    if tensor.owner is None or len(tensor.owner.inputs) < 2:
+        return None
+    table, codes = tensor.owner.inputs[:2]
     is_known = isinstance(codes, Constant | SharedVariable) and getattr(codes, "ndim", 0) == 1
     if not is_known or "int" not in codes.dtype or getattr(table, "ndim", 0) != 2:
         return None

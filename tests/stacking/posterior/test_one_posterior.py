@@ -174,3 +174,16 @@ def test_absurd_runs_are_refused(table, options):
 def test_an_absurd_sample_of_the_prior_is_refused(table):
     with pytest.raises(be.BayesensError, match="lower draws"):
         STACK.sample_prior(table, draws=10**11)
+
+
+def test_a_fit_of_draws_makes_a_submission(table):
+    stack = be.SplineStack("a + b ~ 1")
+    draws = pymc_draws(stack.pymc_model(table, extra=lambda rows: pm.Normal("mine", shape=2)))
+    key, bins = ("US National", "1 wk ahead"), be.FLUSIGHT.bins("1 wk ahead", 2016)
+    forecasts = {
+        name: be.Submission({key: be.Binned(bins, [start == x for start in bins.starts])}, None)
+        for name, x in (("a", 2), ("b", 3))
+    }
+    pooled = be.combine_flusight(stack.from_draws(draws, table), forecasts)
+    found = pooled.distributions[key].to_series().loc[[2, 3]]
+    np.testing.assert_allclose(found, draws["weights"].mean(("chain", "draw", "cell")))
