@@ -298,7 +298,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         Examples
         --------
         >>> import bayesens as be
-        >>> prior = be.SplineStack("a + b + c ~ d").sample_prior(be.simulate_scores(seed=1), seed=1)
+        >>> stack = be.SplineStack("a + b + c ~ d")
+        >>> prior = stack.sample_prior(be.simulate_scores(seed=1), draws=20_000, seed=1)
         >>> prior.weights({"d": 50}).round(1).iloc[0].tolist()
         [0.3, 0.3, 0.3]
         """
