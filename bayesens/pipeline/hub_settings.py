@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -16,12 +16,13 @@ _KEYS = ("since", "stable", "large", "least_count")
 
 @dataclass(frozen=True, kw_only=True)
 class HubSettings:
-    """See "Specs" in docs/workflow.md."""
+    """See "Settings" in docs/hub-forecast.md."""
 
     record_weeks: int = 8
     record_half_life: float = 3
     refit_weeks: int = 13
     calibrate: bool = True
+    prior_weights: Mapping[str, float] = field(default_factory=dict)
     rate_change: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
@@ -29,6 +30,10 @@ class HubSettings:
         require_positive("record_half_life", self.record_half_life)
         whole_number("refit_weeks", self.refit_weeks, 1, 104)
         require_flags(calibrate=self.calibrate)
+        if not isinstance(self.prior_weights, Mapping):
+            raise BayesensError("prior_weights must be a table, by the name of a component")
+        for name, weight in self.prior_weights.items():
+            require_positive(f"the prior weight of {name}", weight)
         with naming("rate_change"):
             self._dated_thresholds()
 

@@ -61,7 +61,7 @@ class Spec(Displayable):
         Seeds every random draw.
     hub : mapping
         For :func:`forecast_hub`: ``record_weeks``, ``record_half_life``, ``refit_weeks``,
-        ``calibrate``, and the thresholds of ``rate_change``.
+        ``calibrate``, ``prior_weights``, and the thresholds of ``rate_change``.
 
     Examples
     --------

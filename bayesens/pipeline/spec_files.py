@@ -56,6 +56,12 @@ def read_spec(spec: StrPath) -> Spec:
         for name, options in listed.items():
             with naming(f"[components.{name}]"):
                 components[name] = _component(dict(_table(options)))
+        hub = table.get("hub")
+        priors = hub.get("prior_weights") if isinstance(hub, dict) else None
+        for name in priors if isinstance(priors, dict) else ():
+            if name not in components:
+                hint = suggestion(name, components)
+                raise BayesensError(f"[hub]: prior_weights names no component {name!r}; {hint}")
         built = {"contest": contest, "components": components}
         return construct(Spec, {"name": path.stem, **table, **built})
 

@@ -204,11 +204,11 @@ class GrowthFit(Displayable, PooledComponentFit, kind="components.growth"):
 
     def _pasts(self, day: int) -> list[Past]:
         own = self._signal
-        weighed = [(each, 1.0) for each in self._related.values()]
-        weighed += [(each, own.tuning.older_weight) for each in self._older]
+        others = [(each, "related") for each in self._related.values()]
+        others += [(each, "older") for each in self._older]
         return [
-            past_of(own, day, 1.0, self._steps(own, self._related), True),
-            *(past_of(each, day, weight, self._steps(each, {}), False) for each, weight in weighed),
+            past_of(own, day, self._steps(own, self._related), "own"),
+            *(past_of(each, day, self._steps(each, {}), role) for each, role in others),
         ]
 
     def _summary(self) -> Summary:

@@ -1,4 +1,4 @@
-"""Regressions of the coming weeks, fitted to all signals' cases from the same time of year."""
+"""Regressions of the coming weeks, fitted to all signals' cases, by their time of year."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,11 @@ from bayesens.components.holidays import holiday_columns
 from bayesens.components.pooled.regression import Step, fit_log_spread
 from bayesens.components.week_grid import DAYS_IN_YEAR
 from bayesens.errors import BayesensError
+from bayesens.surveillance.averages import decay
 
 GAP_LAGS = 3
+# Times of year that are more bandwidths away than this are all alike.
+_FARTHEST = 2.5
 
 
 class Cases(NamedTuple):
@@ -33,11 +36,16 @@ class Cases(NamedTuple):
 
 
 class Past(NamedTuple):
-    """Cases, the change over each horizon that followed, and how much each counts."""
+    """Cases, the change over each horizon that followed, and how much each counts.
+
+    ``closeness`` is to the forecast's time of year. ``all_year`` is added to it at near horizons.
+    """
 
     cases: Cases
     changes: np.ndarray
     weights: np.ndarray
+    closeness: np.ndarray
+    all_year: np.ndarray
 
 
 class Shape(NamedTuple):
@@ -52,17 +60,24 @@ class Shape(NamedTuple):
     bends: np.ndarray
 
 
-def past_of(signal: Signal, day: int, weight: float, others: np.ndarray, is_own: bool) -> Past:
-    """Give a signal's cases from near a day's time of year. ``others`` is as for ``gaps_of``."""
-    tuning = signal.tuning
+def past_of(signal: Signal, day: int, others: np.ndarray, role: str) -> Past:
+    """Give the cases of the "own", a "related" or an "older" signal. See ``gaps_of`` for others."""
+    tuning, is_older = signal.tuning, role == "older"
     closeness = np.exp(-(_time(signal.days, day, tuning) ** 2) / 2)
-    weeks = np.flatnonzero(closeness > tuning.least_weight)
+    closeness *= closeness > tuning.least_weight
+    weeks = np.flatnonzero((closeness > 0) | (not is_older))
     found, changes = signal.past(weeks)
-    cases = Cases.of(found, gaps_of(found, others, weeks), signal.days[weeks], is_own)
+    cases = Cases.of(found, gaps_of(found, others, weeks), signal.days[weeks], role == "own")
+    recency = decay(len(signal.days), tuning.case_half_life)[weeks]
     precision = 0.08 / (signal.memory.noise[:, weeks] ** 2 + tuning.noise_floor**2)
     usable = ~np.isnan(changes[..., 0] + signal.steps[:, weeks])
-    weights = weight * closeness[weeks] * precision
-    return Past(Cases(*(part[usable.ravel()] for part in cases)), changes[usable], weights[usable])
+    return Past(
+        Cases(*(part[usable.ravel()] for part in cases)),
+        changes[usable],
+        (precision * (tuning.older_weight if is_older else recency))[usable],
+        np.broadcast_to(closeness[weeks], usable.shape)[usable],
+        np.full(usable.sum(), 0 if is_older else tuning.all_year_weight),
+    )
 
 
 def gaps_of(found: Features, others: np.ndarray, weeks: np.ndarray) -> np.ndarray:
@@ -86,16 +101,26 @@ class SharedRegression:
         self, pasts: list[Past], now: Cases, places: int, shape: Shape, tuning: Tuning
     ) -> None:
         self.tuning, self._shape, self._places = tuning, shape, places
-        self._changes = np.concatenate([past.changes for past in pasts])
-        self._weights = np.concatenate([past.weights for past in pasts])
-        if len(self._weights) < tuning.least_cases:
+        changes, weights, closeness, all_year = (
+            np.concatenate(parts) for parts in zip(*(past[1:] for past in pasts), strict=True)
+        )
+        self._now, self._near = len(now.days), int((closeness > 0).sum())
+        if self._near < tuning.least_cases:
             raise BayesensError("the series has too few weeks at this time of year")
-        cases = Cases(*map(np.concatenate, zip(*(past.cases for past in pasts), now, strict=True)))
-        is_own = cases.is_own[: len(self._weights)]
-        self.residual_weights = self._weights * np.where(is_own, 1, tuning.others_in_spread)
-        self._own = shape.own * cases.is_own[:, None] if not is_own.all() else None
+        # Rows run from the present through the near cases to the rest, so that each is a slice.
+        order = np.argsort(closeness == 0, kind="stable")
+        rows = np.concatenate([np.arange(self._now), self._now + order])
+        parts = zip(now, *(past.cases for past in pasts), strict=True)
+        cases = Cases(*(np.concatenate(each)[rows] for each in parts))
+        self._changes = changes[order]
+        self._seasonal, self._all_year = (weights * closeness)[order], (weights * all_year)[order]
+        self._in_spread = np.where(cases.is_own[self._now :], 1, tuning.others_in_spread)
+        self.residual_weights = (self._seasonal * self._in_spread)[: self._near]
+        self._own = (
+            None if cases.is_own.all() or not shape.own else shape.own * cases.is_own[:, None]
+        )
         self._days, self._day_of_case = np.unique(cases.days, return_inverse=True)
-        time = _time(cases.days, now.days[0], tuning)[:, None]
+        time = _time(cases.days, now.days[0], tuning).clip(-_FARTHEST, _FARTHEST)[:, None]
         one = np.ones_like(time)
         shared = np.hstack([3 * one, 0.3 * time, 0.15 * time**2, cases.mean])
         bends = self._bends(np.hstack([cases.mean[:, :STATES], time]))
@@ -111,44 +136,45 @@ class SharedRegression:
         return self._steps[horizon]
 
     def _fit(self, horizon: int) -> Step:
-        tuning, changes, count = self.tuning, self._changes[:, horizon - 1], len(self._weights)
+        tuning, now = self.tuning, self._now
+        share = np.interp(horizon, tuning.all_year_horizons, (1, 0))
+        count = len(self._changes) if share else self._near
+        changes, end = self._changes[:count, horizon - 1], now + count
         known = ~np.isnan(changes)
         if known.sum() < tuning.least_cases:
             # A short series says nothing of far horizons, so the last one seen stands in.
             return self.step(horizon - 1)
-        design = np.hstack([self._design, *self._with_own(self._holidays(horizon))])
+        design = np.hstack([self._design[:end], *self._with_own(self._holidays(horizon, end))])
         penalty = tuning.penalty * min(horizon, 8) ** tuning.penalty_growth
-        weights = self._weights * known
+        weights = (self._seasonal + share * self._all_year)[:count] * known
         passes = 2 if horizon <= tuning.robust_horizons else 1
-        slopes = robust_ridge(design[:count], np.nan_to_num(changes), weights, penalty, passes)
+        slopes = robust_ridge(design[now:], np.nan_to_num(changes), weights, penalty, passes)
         fitted = design @ slopes
-        errors = changes - fitted[:count]
-        sizes, weights = np.abs(np.nan_to_num(errors)), self.residual_weights * known
-        log_spread = fit_log_spread(self._spread_design[:count], sizes, weights, tuning)
-        spreads = np.exp(self._spread_design @ log_spread)
+        errors = changes - fitted[now:]
+        sizes, weights = np.abs(np.nan_to_num(errors)), weights * self._in_spread[:count]
+        log_spread = fit_log_spread(self._spread_design[now:end], sizes, weights, tuning)
+        spreads = np.exp(self._spread_design[:end] @ log_spread)
         return Step(
-            fitted[count:].reshape(self._places, -1),
-            spreads[count:].reshape(self._places, -1).mean(axis=1),
-            errors / spreads[:count],
+            fitted[:now].reshape(self._places, -1),
+            spreads[:now].reshape(self._places, -1).mean(axis=1),
+            (errors / spreads[now:])[: self._near],
         )
 
     def _with_own(self, columns: np.ndarray) -> list[np.ndarray]:
         """Add a copy for the forecast signal alone, by which its slopes depart from the rest's."""
-        return (
-            [columns, self._own * columns]
-            if self._own is not None and self._shape.own
-            else [columns]
-        )
+        return [columns] if self._own is None else [columns, self._own[: len(columns)] * columns]
 
-    def _holidays(self, horizon: int) -> np.ndarray:
+    def _holidays(self, horizon: int, rows: int) -> np.ndarray:
         """Give the holidays that will have come or gone, and those behind the latest change."""
         before, now, then = (holiday_columns(self._days + 7 * h) for h in (-1, 0, horizon))
-        return self._shape.holidays * np.hstack([then - now, now - before])[self._day_of_case]
+        return (
+            self._shape.holidays * np.hstack([then - now, now - before])[self._day_of_case[:rows]]
+        )
 
     def _bends(self, states: np.ndarray) -> np.ndarray:
-        past = states[: len(self._weights)]
-        centre = np.average(past, 0, self._weights)
-        scale = np.sqrt(np.average((past - centre) ** 2, 0, self._weights) + 1e-6)
+        past, weights = states[self._now :], self._seasonal + self._all_year
+        centre = np.average(past, 0, weights)
+        scale = np.sqrt(np.average((past - centre) ** 2, 0, weights) + 1e-6)
         standard = np.clip((states - centre) / scale, -3, 3)
         directions, knots = self._shape.bends[:-1], self._shape.bends[-1]
         return self.tuning.bend_scale * np.abs(standard @ directions + knots)

@@ -28,6 +28,7 @@ class Memory(NamedTuple):
     recent_noise: np.ndarray
     burden: np.ndarray
     high: np.ndarray
+    usual: np.ndarray
     scarcity: np.ndarray
 
 
@@ -91,6 +92,7 @@ class Signal(Saveable, kind="components.growth.signal"):
             running_mean(np.abs(own), 3, 0.1, 0.3) + 0.02,
             np.log(running_mean(shares, tuning.burden_half_life, 0, 1e-9) + 0.05) + 1.3,
             before.to_numpy().T,
+            running_mean(self.points, tuning.usual_half_life, 0, 1e-9),
             np.sqrt(self.step / (running_mean(self.values, 1, 0, 1e-9) + self.step + 1e-12)),
         )
 
@@ -115,7 +117,7 @@ class Signal(Saveable, kind="components.growth.signal"):
     def features(self, recent: np.ndarray, weeks: np.ndarray) -> Features:
         """Describe cases by their last ``LAGS`` points, oldest first, and their weeks' memory."""
         last = recent[..., -1]
-        noise, recent_noise, burden, high, scarcity = (
+        noise, recent_noise, burden, high, usual, scarcity = (
             np.broadcast_to(part[:, weeks], last.shape) for part in self.memory
         )
         # A change across a missing week counts as none.
@@ -140,6 +142,7 @@ class Signal(Saveable, kind="components.growth.signal"):
             # A high epidemic, or one that has run for long, turns sooner.
             *(0.3 * part for part in (np.maximum(level, 0) ** 2, level * growth, burden * growth)),
             0.3 * np.abs(growth),
+            0.3 * (last - usual),
         ]
         spread = [
             *(noisy, 3 * scarcity, growth, np.abs(growth), level / 2, shared[4] / 0.6),

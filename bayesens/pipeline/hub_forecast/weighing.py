@@ -54,7 +54,8 @@ def weigh(spec: Spec, drawn: Drawn, known: pd.DataFrame, target: str) -> Weighin
     now = table[(table["round"] == weeks[-1]) & (table["horizon"] == 1)]
     weights = _weights(spec, table.dropna(subset=names, how="all"), now).set_axis(known.columns)
     present = pd.DataFrame({name: known.columns.isin(list(drawn.paths[name])) for name in names})
-    weights = (weights.fillna(0) + 1e-12) * present.to_numpy()
+    priors = [spec.hub.prior_weights.get(name, 1) for name in names]
+    weights = (weights.fillna(0) + 1e-12) * present.to_numpy() * priors
     weights = weights.div(weights.sum(axis=1), axis=0).dropna()
     spread = 1.0
     if spec.hub.calibrate and not weights.empty:

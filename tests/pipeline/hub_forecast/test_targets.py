@@ -93,7 +93,16 @@ def test_the_poor_component_earns_little_weight(made):
     weights = made.weights.set_index(["series", "component"]).loc[ADMISSIONS]
     assert weights.loc["flat", "record"] > weights.loc["growth", "record"]
     ratio = weights.loc["flat", "record"] / weights.loc["growth", "record"]
-    assert weights.loc["flat", "weight"] == pytest.approx(1 / (1 + ratio**12), rel=0.02)
+    assert weights.loc["flat", "weight"] == pytest.approx(1 / (1 + ratio**6), rel=0.02)
+
+
+def test_a_prior_weight_multiplies_the_odds(hub, truth, made):
+    spec = quick_spec()
+    settings = dataclasses.replace(spec.hub, prior_weights={"flat": 50})
+    other = run(hub, truth, spec=dataclasses.replace(spec, hub=settings), target=ADMISSIONS)
+    shares = [each.weights.query("series == @ADMISSIONS")["weight"] for each in (made, other)]
+    odds = [pair.iloc[1] / pair.iloc[0] for pair in shares]
+    assert odds[1] == pytest.approx(50 * odds[0])
 
 
 def test_troubled_locations_stop_no_others(hub, truth, tmp_path):
