@@ -78,6 +78,7 @@ class SharedLikelihood:
         self._transform = sparse.eye_array(self.size).tocsr() if is_dense else columns.transform
         marks = np.arange(0, len(columns), _DENSE_CHUNK if is_dense else _SPARSE_CHUNK)
         edges = np.unique(np.append(np.searchsorted(starts, marks), len(design)))
+        self._latest: tuple[np.ndarray, list[Any]] | None = None
         self._chunks = []
         for first, stop in itertools.pairwise(edges):
             span = slice(starts[first], starts[stop])
@@ -94,14 +95,16 @@ class SharedLikelihood:
         """Give the value, gradient and Hessian."""
         local = self._transform @ point
         value, gradient, hessian = 0.0, np.zeros(len(local)), np.zeros((len(local), len(local)))
+        by_row = []
         for chunk in self._chunks:
             own, weights, responsibilities = chunk.mix(local)
             value += own
-            residuals = responsibilities - weights
-            gradient += residuals @ chunk.matrix
-            hessian += chunk.gram(residuals)
-            hessian += _squared(chunk.row_sums(weights))
-            hessian -= _squared(chunk.row_sums(responsibilities))
+            hessian += chunk.gram(responsibilities - weights)
+            before, after = chunk.row_sums(weights), chunk.row_sums(responsibilities)
+            hessian += _squared(before) - _squared(after)
+            by_row.append(after - before)
+            gradient += by_row[-1].sum(axis=0)
+        self._latest = point.copy(), by_row
         back = self._transform.T
         return value, back @ gradient, back @ (back @ hessian).T
 
@@ -121,12 +124,11 @@ class SharedLikelihood:
         return np.ones((1, 1))
 
     def _row_gradients(self, point: np.ndarray) -> Any:
-        local, by_row = self._transform @ point, []
-        if not self._chunks:
-            return np.empty((0, len(local)))
-        for chunk in self._chunks:
-            _, weights, responsibilities = chunk.mix(local)
-            by_row.append(chunk.row_sums(responsibilities - weights))
+        # They are asked for where an ascent has just ended, which is where they were last found.
+        if self._latest is None or not np.allclose(self._latest[0], point, rtol=1e-12, atol=0):
+            self.derivatives(point)
+        assert self._latest is not None
+        by_row = self._latest[1] or [np.empty((0, self._transform.shape[0]))]
         return sparse.vstack(by_row) if sparse.issparse(by_row[0]) else np.vstack(by_row)
 
 

@@ -230,8 +230,9 @@ def _fit_candidates(
     part = replace(part, modes=tuple(modes))
     if not len(rows):
         return part
-    design, cell = (likelihood.design, np.arange(len(rows))) if own else basis.design(frame)
-    counts = np.bincount(cell)
+    design, counts = likelihood.design, np.ones(len(rows))
+    if isinstance(likelihood, MixtureLikelihood):
+        counts = np.bincount(likelihood.cell)
     means = [counts @ weights_of(design, m.coefficients[None], contrast)[0] for m in modes]
     return replace(part, extent=replace(extent, mean_weights=np.array(means) / len(rows)))
 

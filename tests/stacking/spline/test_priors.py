@@ -161,3 +161,10 @@ def test_positive_log_densities_are_not_taken_for_a_loss():
     assert be.SplineStack(". ~ 1").fit(scored).components == ("a", "b")
     with pytest.warns(be.BayesensWarning, match="as with a loss"):
         be.SplineStack("a_wis + b_wis ~ 1").fit(scored)
+
+
+@pytest.mark.parametrize("terms", ["s(x, df=[2, 4])", "own(true) + (1 | location)"])
+def test_a_fit_keeps_its_mean_weights_over_the_rows(ragged, terms):
+    ragged["a_true"] = ragged["a_true"].where(ragged["a"].notna())
+    fit = be.SplineStack(f"a + b + c ~ {terms}").fit(ragged)
+    np.testing.assert_allclose(fit._parts[()].extent.mean_weights, fit.weights(ragged).mean())
