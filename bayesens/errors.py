@@ -19,6 +19,10 @@ class BayesensError(ValueError):
     """Input that cannot be used. The message names the cause, on one line."""
 
 
+class NoRows(BayesensError):
+    """A table is empty, or none is there."""
+
+
 class BayesensWarning(UserWarning):
     """Something was left out, assumed or repaired, and the result may be affected."""
 

@@ -16,7 +16,7 @@ from bayesens.cli.forecast_flags import (
 from bayesens.cli.hub_flags import add_horizons_flag, add_hub_argument, add_tasks_flag, hub_files
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads, writes
-from bayesens.cli.reading import add_truth_flags, read_truth, step_option
+from bayesens.cli.reading import add_truth_flags, described_truth, read_truth, step_option
 
 _SCORE = 'hub score FluSight-forecast-hub --target "wk inc flu hosp" --out scores.csv'
 _COMBINE = "hub combine hub.fit FluSight-forecast-hub --round 2025-01-11 --out submissions/"
@@ -150,12 +150,15 @@ def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.atomic import together
     from bayesens.hub.combining import is_open, weigh_output
     from bayesens.hub.files import parse_name
-    from bayesens.hub.hub import Hub
+    from bayesens.hub.hub import Hub, for_round
     from bayesens.hub.roles import independent_models
     from bayesens.overwriting import protecting
     from bayesens.tables.writing import write_table
 
     hub, interval = Hub(arguments.hub, tasks=arguments.tasks), given_interval(arguments)
+    if arguments.round in hub.rounds and arguments.round not in hub._config.round_ids:
+        say(f"tasks.json does not list {arguments.round}, so the nearest round's rules are used")
+        hub = for_round(hub, arguments.round)
     fit, named = given_fit(arguments, hub.models), parse_name(arguments.out)
     own, models = named.model_id if named else arguments.model_id, arguments.models
     if models is None and is_open(fit):
@@ -174,7 +177,7 @@ def _combine(arguments: argparse.Namespace) -> None:
             target=arguments.target,
             horizons=arguments.horizons,
         )
-        truth = read_truth(hub, arguments) if arguments.truth else None
+        truth = described_truth(hub, arguments)
         given = arguments.newcomers, given_covariates(arguments), arguments.support, truth
         weighed = weigh_output(fit, output, hub, *given)
         tables = {}

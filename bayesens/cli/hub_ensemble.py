@@ -6,7 +6,7 @@ from pathlib import Path
 from bayesens.cli.hub_flags import add_hub_argument, add_round_flags, add_target_flag, add_with_flag
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import writes
-from bayesens.cli.reading import add_truth_flags, read_truth, step_option
+from bayesens.cli.reading import add_truth_flags, described_truth, step_option
 
 EXAMPLE = "hub ensemble HUB --round 2025-01-11 --model-id myteam-stack --out submissions"
 
@@ -65,16 +65,10 @@ def _run(arguments: argparse.Namespace) -> None:
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
     names = ("model_id", "formula", "target", "models", "exclude", "with_", "out", "cache", "seed")
-    is_described = (
-        arguments.truth
-        or arguments.date_column
-        or arguments.location_column
-        or arguments.value_column
-    )
     made = ensemble_hub(
         hub,
         arguments.rounds,
-        truth=read_truth(hub, arguments) if is_described else None,
+        truth=described_truth(hub, arguments),
         step=step_option(arguments),
         **{name: getattr(arguments, name) for name in names},
     )
@@ -84,7 +78,7 @@ def _run(arguments: argparse.Namespace) -> None:
     written = files[0] if len(files) == 1 else f"{len(files)} files in {arguments.out}"
     say(f"wrote {written}, with weights/ and fits/ beside")
     if len(made.leaders):
-        print(f"Leading models in the round {max(made.files)}")
+        print(f"Leading models in the round {[*made.files][-1]}")
         print(format_leaders(made.leaders))
     if made.scores is not None:
         print(f"\n{format_comparison(made.scores)}")

@@ -58,6 +58,12 @@ def read_truth(hub: Any, arguments: argparse.Namespace) -> Any:
     return hub.read_truth(arguments.truth, **_column_options(arguments))
 
 
+def described_truth(hub: Any, arguments: argparse.Namespace) -> Any:
+    """Read the target data if any flag describes it. None stands for the hub's own, as it is."""
+    is_described = arguments.truth or any(_column_options(arguments).values())
+    return read_truth(hub, arguments) if is_described else None
+
+
 def step_option(arguments: argparse.Namespace) -> dict[str | None, float] | None:
     """Give ``--step`` as the argument ``step``, in which the key None stands for other targets."""
     return dict(arguments.step) if arguments.step else None

@@ -161,6 +161,35 @@ def rule_ids(rule: Rule | None, *, required: bool = False) -> dict[str, str]:
     return {number_label(name): name for name in ids}
 
 
+def with_own_categories(block: Block, rounds: np.ndarray) -> list[Block]:
+    """Split a pmf or cdf so that no round's categories depend on which others were read with it.
+
+    A pmf gains the hub's categories that no model named, which still count as steps in the order.
+    ``rounds`` has the round of each task.
+    """
+    listed = list(rule_ids(block.rule))
+    is_listed = np.isin(block.ids, listed)
+    used = pd.DataFrame(~np.isnan(block.values)).groupby(rounds[block.task]).transform("any")
+    marks = used.to_numpy(copy=True)
+    if block.output_type == "pmf":
+        marks[~marks[:, ~is_listed].any(axis=1)] = is_listed
+    parts = [block.keep(np.isin(np.arange(len(marks)), rows)) for rows in alike_rows(marks)]
+    for number, part in enumerate(parts):
+        if part.output_type == "pmf" and set(part.ids) < set(listed):
+            ids = _in_order(listed, part.rule, None)
+            table = pd.DataFrame(part.values, columns=part.ids).reindex(columns=ids).fillna(0.0)
+            parts[number] = replace(part, ids=tuple(ids), values=table.to_numpy())
+    return parts
+
+
+def alike_rows(marks: np.ndarray) -> list[np.ndarray]:
+    """Group the rows that have the same marks."""
+    if (marks == marks[:1]).all():
+        return [np.arange(len(marks))]
+    groups = np.unique(np.packbits(marks, axis=1), axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+
 def _block(
     output: Output,
     rows: np.ndarray,

@@ -1,6 +1,6 @@
 """Choose models, rounds, targets and horizons by what users call them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,29 +63,33 @@ def chosen(what: str, given: Any, known: Iterable[str]) -> tuple[str, ...]:
     return names
 
 
-def chosen_rounds(given: Any, known: Iterable[str]) -> tuple[str, ...]:
-    """Give, in order, one round, several, or those in a span ``"FIRST:LAST"``.
+def chosen_rounds(given: Any, known: Sequence[str]) -> tuple[str, ...]:
+    """Give, in the order of ``known``, one round, several, or those in a span ``"FIRST:LAST"``.
 
     A span holds both its ends. Either may be left empty, and a date need not be a round's own.
     """
-    known = sorted(known)
     if not (isinstance(given, str) and given.count(":") == 1):
-        return tuple(sorted(chosen("round", given, known)))
+        return tuple(sorted(chosen("round", given, known), key=known.index))
     first, last = (end.strip() for end in given.split(":"))
     for end in filter(None, (first, last)):
         if end not in known and dates(pd.Series([end])).isna().all():
             raise BayesensError(
                 f"in the rounds {given!r}, {end!r} is neither a round nor a date like 2025-01-11"
             )
-    first, last = (
-        end if end in known or not end else label(dates(pd.Series([end]))[0])
-        for end in (first, last)
+    rounds = tuple(
+        name for name in known if _gap(name, first, known) >= 0 and _gap(name, last, known) <= 0
     )
-    rounds = tuple(name for name in known if name >= first and (not last or name <= last))
     if not rounds:
         span = f"its rounds run from {known[0]} to {known[-1]}" if known else "it has none"
         raise BayesensError(f"the hub has no round in {given!r}; {span}")
     return rounds
+
+
+def _gap(name: str, end: str, known: Sequence[str]) -> float:
+    """Tell by its sign on which side of a span's end a round lies; NaN if nothing dates it."""
+    if not end or end in known:
+        return known.index(name) - known.index(end) if end else 0
+    return float(dates(pd.Series([end, name])).diff().dt.days.iloc[1])
 
 
 def require_model_id(model_id: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import suggestion
+from bayesens.forecasts.calendar import FIRST_YEAR, LAST_YEAR
 from bayesens.hub.config import ISO_DATE, ROUND_ID, TasksConfig, label
 
 MODEL, TYPE, ID, VALUE = "model_id", "output_type", "output_type_id", "value"
@@ -89,6 +90,7 @@ def dates(values: pd.Series) -> pd.Series:
     else:
         codes, distinct = pd.factorize(values)
     parsed = pd.to_datetime(np.array(distinct, dtype=object), format="%Y-%m-%d", errors="coerce")
+    parsed = parsed.where((parsed.year > FIRST_YEAR) & (parsed.year < LAST_YEAR))
     return pd.Series(np.append(parsed.to_numpy(), np.datetime64("NaT"))[codes], index=values.index)
 
 

@@ -1,7 +1,7 @@
 """Combine a hub's models with the weights of a fitted stack."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,15 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.forecasts.covariates import Covariates, Weigher, check_fit
 from bayesens.forecasts.intervals import check_interval
 from bayesens.forecasts.score_columns import UNCERTAINTY
-from bayesens.hub.blocks import Forecasts, Mixtures, rule_ids
-from bayesens.hub.choosing import Choice
+from bayesens.hub.accepting import accepted
+from bayesens.hub.blocks import Forecasts, Mixtures
 from bayesens.hub.columns import MODEL
-from bayesens.hub.distributions import DISTRIBUTIONS, describing
 from bayesens.hub.hub import Hub, checked, config_of
 from bayesens.hub.intervals import with_intervals
 from bayesens.hub.pool import Pool
-from bayesens.hub.records import FROM_HISTORY, OWN_COVARIATES, Records, due_days
-from bayesens.hub.rounds import RoundReader
-from bayesens.hub.submission_rules import misfit
+from bayesens.hub.recalling import own_covariates
+from bayesens.hub.records import OWN_COVARIATES
 from bayesens.hub.tidying import tidy_output
-from bayesens.hub.truth import Truths
 from bayesens.hub.weighing import Weights, case_table, members, weigh
 from bayesens.tables.weights import WeightSource, open_weights
 
@@ -171,7 +168,7 @@ def weigh_output(
     fit: Any = open_weights(source, list(rows[MODEL].cat.categories))
     check_fit(fit, covariates)
     forecasts = accepted(checked(rows, hub, support))
-    own = _own_covariates(fit, forecasts, hub, support, truth)
+    own = own_covariates(fit, forecasts, hub, support, truth)
     if is_open(fit):
         fit, newcomers = fit.for_components(forecasts.models), ()
     weights, cases = members(fit, forecasts, newcomers), pd.DataFrame()
@@ -205,86 +202,3 @@ def pool_of(forecasts: Forecasts, weights: Weights) -> Pool:
             "which only models outside the ensemble forecast"
         )
     return Pool(forecasts, mixtures)
-
-
-def accepted(output: Forecasts) -> Forecasts:
-    """Leave out the forecasts that the hub's configuration would refuse from the ensemble."""
-    if output.config is None:
-        return output
-    kept, causes = [], []
-    for block in output.blocks:
-        kind, given = block.output_type, ~np.isnan(block.values)
-        fits = output.rules(kind)[1][block.task]
-        keep = fits.copy()
-        if kind in ("quantile", "pmf", "cdf"):
-            keep &= ~given[:, ~np.isin(block.ids, list(rule_ids(block.rule)))].any(axis=1)
-        if kind == "cdf":
-            required = list(rule_ids(block.rule, required=True))
-            keep &= given[:, np.isin(block.ids, required)].sum(axis=1) == len(required)
-        if not keep.all():
-            first = keep.argmin()
-            task = block.task[first]
-            rules = output.config.of_round(output.rounds[task])
-            cause = f"its {kind} ids are not those of the configuration"
-            if not rules:
-                cause = f"the configuration has no round {output.rounds[task]!r}"
-            elif not fits[first]:
-                cause = misfit(output.tasks.iloc[task], kind, rules)
-            names = listing((output.models[m] for m in np.unique(block.model[~keep])), most=3)
-            causes.append(
-                f"{(~keep).sum()} forecasts of {block.target!r} by {names}: {cause}; a past round "
-                "may need its own tasks.json, with --tasks (tasks= in Python)"
-            )
-        kept += [block.keep(keep)] if keep.any() else []
-    if not kept:
-        raise BayesensError(f"the hub would refuse all {causes[0]}")
-    for cause in causes:
-        warn(f"left out {cause}")
-    return output.with_blocks(kept)
-
-
-def _own_covariates(
-    fit: Weigher | None,
-    forecasts: Forecasts,
-    hub: Hub | None,
-    support: str | None,
-    truth: pd.DataFrame | None,
-) -> dict[str, np.ndarray]:
-    """Work out the own covariates that a fit uses, as its table of scores had them."""
-    models = {*forecasts.models, *(fit.components if fit else ())}
-    columns = {*(fit.covariates if fit else ())}
-    used = {
-        name for name in OWN_COVARIATES if any(f"{model}_{name}" in columns for model in models)
-    }
-    used |= {*getattr(fit, "own_covariates", ())} & {*OWN_COVARIATES}
-    if not used:
-        return {}
-    due, truths = due_days(forecasts), None
-    if used & {*FROM_HISTORY}:
-        if truth is None and hub is None:
-            # The user may give these columns as covariates, and is asked for them otherwise.
-            used -= {*FROM_HISTORY}
-        else:
-            table = hub.read_truth() if truth is None and hub else truth
-            truths = Truths(table, forecasts.config, forecasts.tasks.columns)
-    records = Records(truths, due)
-    if hub is not None and truths is not None:
-        earlier = [
-            name
-            for name in hub.rounds
-            if name not in forecasts.rounds and (day := hub._config.due(name)) and day < due.max()
-        ]
-        for batch in RoundReader(hub, _like(forecasts), support).batches(models, earlier):
-            records.add(describing(batch))
-    own = records.add(describing(forecasts))
-    return {name: own[name] for name in OWN_COVARIATES if name in used}
-
-
-def _like(forecasts: Forecasts) -> Choice:
-    """Choose the distributions of the same targets and, if every task has one, horizons."""
-    tasks = forecasts.typed[forecasts.present().any(axis=1)]
-    has_targets = forecasts.config is not None and forecasts.config.targets
-    targets = sorted({block.target for block in forecasts.blocks}) if has_targets else None
-    has_horizons = "horizon" in tasks and tasks["horizon"].notna().all()
-    choice = Choice.of(targets, tasks["horizon"].unique().tolist() if has_horizons else None)
-    return replace(choice, output_types=DISTRIBUTIONS)

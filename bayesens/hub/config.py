@@ -163,6 +163,15 @@ class TasksConfig:
         """
         return self._schedule.due(round_id)
 
+    def in_order(self, rounds: Iterable[str]) -> tuple[str, ...]:
+        """Sort rounds by date or, if they have names, by due day."""
+        days = {name: day_of(name) or self.due(name) or pd.Timestamp.max for name in set(rounds)}
+        return tuple(sorted(days, key=lambda name: (days[name], name)))
+
+    def listed_as(self, round_id: str) -> str | None:
+        """Give the round whose rules hold for one: itself, or else the nearest that is listed."""
+        return round_id if round_id in self.round_ids else self._schedule.nearest(round_id)
+
     def implied(self, round_id: str) -> "TasksConfig":
         """Give the rules that this file implies for a round of another season.
 

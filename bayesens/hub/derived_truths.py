@@ -82,13 +82,13 @@ def peaks(
     return values, names if is_week else None, over
 
 
-def peaks_in_season(source: Source, keys: Keys, days: np.ndarray, over: np.ndarray) -> np.ndarray:
+def peaks_in_season(source: Source, look_up: Series, keys: Keys, over: np.ndarray) -> np.ndarray:
     """Look up peaks that name no round, for the tasks of the season that they belong to."""
-    values = source.at(keys, days)
+    values = look_up(keys)
     if DATE in source.keys and np.isnan(day_numbers(keys[DATE])).all():
         # The rows are dated by some week of their season, and the tasks by none.
         for day in source.days:
-            found = source.at({**keys, DATE: day_labels(np.full(len(over), day))}, days)
+            found = look_up({**keys, DATE: day_labels(np.full(len(over), day))})
             values = np.where(np.isnan(values) & _is_in_season(day, over), found, values)
         return values
     if source.names:

@@ -9,7 +9,7 @@ from bayesens.errors import warn
 from bayesens.forecasts.quantiles import rebuilt_quantiles
 from bayesens.forecasts.samples import sample_quantiles
 from bayesens.forecasts.scoring import bins_to_90
-from bayesens.hub.blocks import Block, Forecasts
+from bayesens.hub.blocks import Block, Forecasts, alike_rows, with_own_categories
 from bayesens.hub.columns import TYPE
 
 # The output types that describe a whole distribution, most preferred first.
@@ -43,8 +43,11 @@ def describing(forecasts: Forecasts) -> Forecasts:
             if block.output_type == output_type:
                 keep = is_alike[block.task] & ~taken[block.task, block.model]
                 taken[block.task[keep], block.model[keep]] = True
-                levels = _quantile_levels(block, chosen) if output_type == "sample" else ()
-                chosen.append(replace(block.keep(keep), levels=levels))
+                if output_type in ("quantile", "sample"):
+                    levels = _quantile_levels(block, chosen) if output_type == "sample" else ()
+                    chosen.append(replace(block.keep(keep), levels=levels))
+                elif keep.any():
+                    chosen += with_own_categories(block.keep(keep), forecasts.rounds)
     return forecasts.with_blocks(chosen)
 
 
@@ -109,7 +112,7 @@ def on_common_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndar
             "interval scores use the levels that most give, rebuilt where a forecast lacks them"
         )
     parts = []
-    for rows in _alike(wanted):
+    for rows in alike_rows(wanted):
         levels = block.numeric_ids[wanted[rows[0]]]
         parts.append(
             (rows, levels, quantiles_at(replace(block, values=block.values[rows]), levels))
@@ -124,14 +127,8 @@ def by_levels(block: Block) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         return [(np.arange(len(given)), block.numeric_ids, block.values)]
     return [
         (rows, block.numeric_ids[given[rows[0]]], block.values[rows][:, given[rows[0]]])
-        for rows in _alike(given)
+        for rows in alike_rows(given)
     ]
-
-
-def _alike(marks: np.ndarray) -> list[np.ndarray]:
-    """Group the rows that have the same marks."""
-    groups = np.unique(np.packbits(marks, axis=1), axis=0, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
 
 
 def _quantile_levels(draws: Block, blocks: list[Block]) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, listing, naming, warn
+from bayesens.errors import BayesensError, NoRows, listing, naming, warn
 from bayesens.forecasts.support import named_support
 from bayesens.forecasts.validation_report import ValidationReport
 from bayesens.hub.blocks import Forecasts
@@ -59,7 +59,7 @@ class Hub(Displayable):
     @property
     def rounds(self) -> tuple[str, ...]:
         """The ids of the rounds that have files, in order."""
-        return tuple(sorted({round_id for _, round_id in self._folder.files}))
+        return self._config.in_order(round_id for _, round_id in self._folder.files)
 
     def read_output(
         self,
@@ -212,6 +212,17 @@ def for_round(hub: Hub, round_id: str) -> Hub:
     other = copy(hub)
     other._config = hub._config.implied(round_id)
     return other
+
+
+def observations(hub: Hub, truth: Any) -> pd.DataFrame | None:
+    """Give the observations that records rest on: those given, or the hub's own if it has any."""
+    try:
+        return truth if isinstance(truth, pd.DataFrame) else hub.read_truth(truth)
+    except NoRows as error:
+        if truth is not None:
+            raise
+        warn(f"no model has a record, for want of target data: {error}")
+        return None
 
 
 def input_files(hub: Hub, model_id: str | None = None) -> list[Path]:

@@ -10,11 +10,11 @@ from bayesens.errors import BayesensError, listing, warn
 from bayesens.hub.columns import numbers, relabel
 from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.derived import CATEGORIES, RATE_CHANGE, Derived
-from bayesens.hub.derived_truths import peaks, peaks_in_season, rate_changes
+from bayesens.hub.derived_truths import Series, peaks, peaks_in_season, rate_changes
 from bayesens.hub.target_data import DATE
 from bayesens.hub.task_facts import date_column, round_dates, target_dates
 from bayesens.hub.truth_rows import TruthRows
-from bayesens.hub.truth_sources import LATEST, Keys, Source, day_labels, day_numbers
+from bayesens.hub.truth_sources import LATEST, Keys, Source, TargetFault, day_labels, day_numbers
 
 # A dated source ranks by the day of its latest release, which is above these.
 _DERIVED, _UNDATED = -2e6, -1e6
@@ -87,10 +87,11 @@ class Lookup:
         ``over`` is the day on which each task's outcome is settled, if that is not its date.
         """
         rounds = self._config.round_columns if self._config else ()
+        look_up = partial(source.at, days=self._days, on_clash=partial(self._rows.fault, target))
         if over is not None and not set(source.keys) & set(rounds):
-            values = peaks_in_season(source, keys, self._days, over)
+            values = peaks_in_season(source, look_up, keys, over)
         else:
-            values = self._shares(source, keys, target)
+            values = self._shares(source, look_up, keys, target)
         if source.is_dated:
             rank = source.releases.latest(self._days) + 0.5 * source.is_oracle
         else:
@@ -155,9 +156,9 @@ class Lookup:
             )
         return {**keys, DATE: day_labels(days + moves)}
 
-    def _shares(self, source: Source, keys: Keys, target: str) -> np.ndarray:
+    def _shares(self, source: Source, look_up: Series, keys: Keys, target: str) -> np.ndarray:
         """Look outcomes up, and turn counts into shares if those are what is forecast."""
-        values, config = source.at(keys, self._days), self._config
+        values, config = look_up(keys), self._config
         about = config.targets.get(target, {}) if config else {}
         if config is None or about.get("target_type") != "compositional" or source.names:
             return values
@@ -170,14 +171,16 @@ class Lookup:
         others = [name for name in others if config.kinds.get(name) != "date"]
         parts = [name for name in others if name in _PARTS] or others
         if len(parts) != 1:
-            raise BayesensError(
+            cause = (
                 f"{target!r} is a share, and its target data holds counts; no one column among "
                 f"{listing(source.keys)} names the parts of the whole, so give shares in --truth"
             )
+            self._rows.fault(target, TargetFault(cause))
+            return np.full(values.shape, np.nan)
         total = np.zeros(values.shape)
         for name in source.keys[parts[0]]:
             same = pd.Categorical.from_codes(np.zeros(values.shape[1], dtype=int), [name])
-            total += np.nan_to_num(source.at({**keys, parts[0]: same}, self._days))
+            total += np.nan_to_num(look_up({**keys, parts[0]: same}))
         whole = 100 if "percent" in str(about.get("target_units")).casefold() else 1
         return whole * values / np.where(total > 0, total, np.nan)
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayesens.forecasts.scoring import ranked_probability_score, weighted_interval_score
 from bayesens.hub.blocks import Block, Forecasts
 from bayesens.hub.columns import numbers
+from bayesens.hub.config import TasksConfig
 from bayesens.hub.distributions import USUAL_LEVELS, bin_probabilities, quantiles_at
 
 # Widths gain this much, so that a consensus of one repeated value has a scale.
@@ -121,17 +122,27 @@ class Field:
 def fields_of(described: Forecasts) -> list[Field]:
     """Gather forecasts, of which each model has one for a task, by target and form."""
     fields = []
-    of_outcomes: dict[str, list[Block]] = {}
+    of_outcomes: dict[tuple[str, tuple[float, ...]], list[Block]] = {}
+    rounds, names = pd.factorize(described.rounds)
     for block in described.blocks:
         if block.output_type in ("quantile", "sample"):
-            of_outcomes.setdefault(block.target, []).append(block)
+            alike: dict[tuple[float, ...], list[int]] = {}
+            for number in np.unique(rounds[block.task]):
+                levels = _levels(described.config, block.target, names[number])
+                alike.setdefault(levels, []).append(number)
+            for levels, own in alike.items():
+                part = block if len(alike) == 1 else block.keep(np.isin(rounds[block.task], own))
+                of_outcomes.setdefault((block.target, levels), []).append(part)
         else:
             tasks, row = np.unique(block.task, return_inverse=True)
             values = bin_probabilities(block)
             fields.append(
                 Field(block, tasks, row, block.model, values, np.empty(0), None, is_ordered(block))
             )
-    return fields + [_outcome_field(described, blocks) for blocks in of_outcomes.values()]
+    return fields + [
+        _outcome_field(described, blocks, np.array(levels))
+        for (_, levels), blocks in of_outcomes.items()
+    ]
 
 
 def category_losses(block: Block, probabilities: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
@@ -162,8 +173,8 @@ def group_medians(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     return (table[rows, (sizes - 1) // 2] + table[rows, sizes // 2]) / 2
 
 
-def _outcome_field(described: Forecasts, blocks: list[Block]) -> Field:
-    first, levels = blocks[0], _levels(described, blocks[0].target)
+def _outcome_field(described: Forecasts, blocks: list[Block], levels: np.ndarray) -> Field:
+    first = blocks[0]
     task, model = (np.concatenate([getattr(b, name) for b in blocks]) for name in ("task", "model"))
     order = np.lexsort((model, task))
     values = np.concatenate([quantiles_at(block, levels) for block in blocks])[order]
@@ -184,11 +195,11 @@ def _outcome_field(described: Forecasts, blocks: list[Block]) -> Field:
     return Field(first, tasks, row, model[order], scale.of(values, row), levels, scale, True)
 
 
-def _levels(described: Forecasts, target: str) -> np.ndarray:
-    """Give the levels that the hub demands of a target, or else the usual ones."""
-    for rule in reversed(described.config.rules if described.config else []):
+def _levels(config: TasksConfig | None, target: str, round_id: str) -> tuple[float, ...]:
+    """Give the levels that a round demands of a target, or else the usual ones."""
+    for rule in reversed(config.of_round(config.listed_as(round_id) or "") if config else []):
         if rule.output_type == "quantile" and rule.about(target):
             levels = np.unique(numbers(pd.Series(rule.required_ids, dtype=object)))
             if len(levels := levels[(levels > 0) & (levels < 1)]) > 2:
-                return levels
-    return USUAL_LEVELS
+                return tuple(levels)
+    return tuple(USUAL_LEVELS)

@@ -63,6 +63,7 @@ class _Ledger:
     total: np.ndarray
     count: np.ndarray
     round_size: np.ndarray
+    overdue: np.ndarray
     models: dict[str, np.ndarray] = default(default_factory=dict)
 
 
@@ -96,6 +97,13 @@ class Records:
         """Give each own covariate, with shape (task, model) and NaN where there is no forecast."""
         return self._covariates(described, fields_of(described), due_days(described))
 
+    def lacks_truth(self, target: str, day: pd.Timestamp | None) -> bool:
+        """Tell whether no outcome of a target was known on a day, though some were long past."""
+        if target not in self._ledgers or day not in self._days:
+            return False
+        ledger, place = self._ledgers[target], self._days.get_loc(day)
+        return bool(ledger.overdue[place] and not ledger.count[place])
+
     def _count(
         self, described: Forecasts, field: Field, counts: np.ndarray, about: pd.DatetimeIndex
     ) -> None:
@@ -104,9 +112,11 @@ class Records:
         outcomes = self._truths.outcomes(
             tasks, block.target, block.output_type, block.ids, self._days
         )
-        ledger = self._ledgers.setdefault(block.target, _Ledger(*np.zeros((3, len(self._days)))))
+        ledger = self._ledgers.setdefault(block.target, _Ledger(*np.zeros((4, len(self._days)))))
         sizes = pd.DataFrame(counts.T).groupby(described.rounds[field.tasks]).sum().to_numpy()
         ledger.round_size = np.maximum(ledger.round_size, sizes.max(axis=0, initial=0))
+        since = self._days.to_numpy()[:, None] - described.about.to_numpy()[field.tasks]
+        ledger.overdue += (counts & (since > _STALE.to_numpy())).sum(axis=1)
         versions = Versions.of(np.where(counts, outcomes, np.nan))
         if not len(versions.task):
             return

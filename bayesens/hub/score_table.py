@@ -112,7 +112,8 @@ def score_hub(
         batches = RoundReader(output, choice, support).batches(
             chosen("model", models, output.models), rounds
         )
-        truths, days = Truths(truth, config, step=step), [*map(output._config.due, rounds)]
+        truths = Truths(truth, config, step=step, strict=True)
+        days = [*map(output._config.due, rounds)]
     else:
         rows = choice.apply(tidy_output(output, config), config)
         if models is not None:
@@ -123,7 +124,7 @@ def score_hub(
         if last is not None:
             rows = rows[~(round_dates(rows, config) > last)]
         batches = [checked(rows, hub, support)] if len(rows) else []
-        truths = Truths(truth, config, task_columns(rows), step=step)
+        truths = Truths(truth, config, task_columns(rows), step=step, strict=True)
         days = [day for batch in batches for day in due_days(batch).unique()]
 
     table = _Table(truths, Records(truths, days), first, last)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.errors import BayesensError, NoRows, listing, suggestion
 from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.columns import DATE_COLUMNS, ID, ROUND_COLUMNS, TYPE, numbers
 from bayesens.hub.config import TasksConfig
@@ -39,13 +39,19 @@ def read_target_data(
     files = truth_files(config, given)
     parts, unmet = [], set(named.names)
     for target, source in files:
-        table = _open(source, config, named, dialect)
+        try:
+            table = _open(source, config, named, dialect)
+        except NoRows:
+            # Until its first outcomes are in, a hub's oracle output may be a header alone.
+            if given is not None or (not parts and source is files[-1][1]):
+                raise
+            continue
         unmet = {name for name in unmet if not table.find(name)}
         own = named if len(files) == 1 else _present(named, table)
         parts += _parts(table, config, own, target)
+        del table
     if unmet:
         raise BayesensError(f"no file of target data has the column {listing(sorted(unmet))}")
-    del table
     pa.default_memory_pool().release_unused()
     return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
 
@@ -57,7 +63,7 @@ def truth_files(config: TasksConfig, given: TruthFiles | None) -> list[tuple[str
         stems, ends = ("oracle-output", "time-series"), (".csv", ".parquet", "")
         given = [path for s in stems for end in ends if (path := folder / f"{s}{end}").exists()]
         if not given:
-            raise BayesensError(
+            raise NoRows(
                 f"{folder}: has neither time-series nor oracle-output; name the observations with "
                 "--truth FILE"
             )

@@ -9,6 +9,7 @@ from bayesens.hub.columns import DATE_COLUMNS, ROUND_COLUMNS, dates, numbers
 from bayesens.hub.config import TasksConfig
 
 _DAYS_IN = {"day": 1, "week": 7}
+_FARTHEST_DAYS = 36_525
 _DAY = np.timedelta64(1, "D")
 
 
@@ -72,6 +73,7 @@ def target_dates(tasks: pd.DataFrame, config: TasksConfig | None, target: str) -
     if "horizon" not in tasks:
         return start.where(np.full(len(tasks), bool(config and config.date_col in tasks)))
     unit, steps = about.get("time_unit") or "week", numbers(tasks["horizon"])
+    steps = np.where(np.abs(steps) * _DAYS_IN.get(unit, 31) < _FARTHEST_DAYS, steps, np.nan)
     if unit in _DAYS_IN:
         return start + pd.to_timedelta(steps * _DAYS_IN[unit], unit="D")
     ends = start.where(~np.isnan(steps))

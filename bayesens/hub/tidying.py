@@ -81,8 +81,8 @@ class Tasks:
     def rules(self, output_type: str) -> tuple[np.ndarray, np.ndarray]:
         """Give each task's rule as its number in the configuration, and whether it fits exactly.
 
-        Configurations change between seasons, so failing an exact fit it is the last rule for the
-        same target, and failing that -1.
+        Configurations change between seasons, so failing an exact fit it is a rule for the same
+        target: the round's own or the nearest round's, or else the last. Failing that it is -1.
         """
         if output_type not in self._rules:
             self._rules[output_type] = self._find_rules(output_type)
@@ -99,6 +99,7 @@ class Tasks:
             for name, column in self.tasks.items()
             if name in self.config.kinds
         }
+        nearest, is_settled = [*map(self.config.listed_as, round_names)], exact.copy()
         for number, rule in enumerate(self.config.rules):
             if rule.output_type != output_type:
                 continue
@@ -106,7 +107,9 @@ class Tasks:
             for name, (codes, labels) in columns.items() if fits.any() else ():
                 fits &= rule.permits(name, labels)[codes]
             alike = np.array([bool(rule.about(name)) for name in target_names], dtype=bool)[targets]
-            found[~exact & (fits | alike)] = number
+            is_near = np.array([name in rule.round_ids for name in nearest], dtype=bool)[rounds]
+            found[~exact & (fits | (alike & (is_near | ~is_settled)))] = number
+            is_settled |= alike & is_near
             exact |= fits
         return found, exact
 

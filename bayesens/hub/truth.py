@@ -38,6 +38,9 @@ class Truths:
         The forecasts' task columns, where there is no configuration.
     step : float or mapping of target to float, optional
         The step in which values are published, in place of the one that the data shows.
+    strict : bool
+        Whether to refuse a fault in one target's data, such as two values for one task. Otherwise
+        those outcomes are unknown, with a warning, so that a round is not stopped.
     """
 
     def __init__(
@@ -47,12 +50,13 @@ class Truths:
         columns: Iterable[str] = (),
         *,
         step: float | Mapping[Any, float] | None = None,
+        strict: bool = False,
     ) -> None:
         self._config = config
         self._steps: Mapping[Any, Any] = step if isinstance(step, Mapping) else {None: step}
         self._histories: dict[tuple[object, ...], History] = {}
         self._scales: dict[tuple[str, int], tuple[float, float]] = {}
-        self._rows = TruthRows(table, config, config.kinds if config else columns)
+        self._rows = TruthRows(table, config, config.kinds if config else columns, strict=strict)
         for target, size in self._steps.items():
             if size is not None:
                 require_positive("step", size, zero=True)

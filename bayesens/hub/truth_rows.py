@@ -6,13 +6,21 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.errors import BayesensError, listing, suggestion, warn
 from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.hub.columns import ID, MISSING, TYPE, code_key, number_label, relabel
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.target_data import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
 from bayesens.hub.task_facts import date_column
-from bayesens.hub.truth_sources import LATEST, OUTCOME, PUBLIC, Source, day_numbers, sources_of
+from bayesens.hub.truth_sources import (
+    LATEST,
+    OUTCOME,
+    PUBLIC,
+    Source,
+    TargetFault,
+    day_numbers,
+    sources_of,
+)
 from bayesens.surveillance.releases import public_from
 from bayesens.tables.labels import one_spelling
 
@@ -24,10 +32,16 @@ class TruthRows:
     """A time series and oracle output, as compact columns.
 
     ``columns`` are the forecasts' task columns. Those that the table has too identify an outcome.
+    Unless ``strict``, a fault in one target's data leaves its outcomes unknown, with a warning.
     """
 
     def __init__(
-        self, table: pd.DataFrame, config: TasksConfig | None, columns: Iterable[str]
+        self,
+        table: pd.DataFrame,
+        config: TasksConfig | None,
+        columns: Iterable[str],
+        *,
+        strict: bool,
     ) -> None:
         if not isinstance(table, pd.DataFrame):
             raise BayesensError(
@@ -48,6 +62,7 @@ class TruthRows:
         self._found: dict[tuple[object, ...], list[Source]] = {}
         self._unnamed: dict[bool, list[Source]] = {}
         self._claimants: set[str] = set()
+        self._is_strict, self._faulty = strict, set[str]()
 
     def sources(self, target: str, kind: str = "", ids: Sequence[str] = ()) -> list[Source]:
         """Give what can tell a target's outcomes, for forecasts of one output type."""
@@ -77,9 +92,22 @@ class TruthRows:
                     "it as in --truth 'TARGET=FILE'"
                 )
 
+    def fault(self, target: str, fault: TargetFault) -> None:
+        """Raise a fault in a target's data, or else warn of its first."""
+        if self._is_strict:
+            raise fault
+        if target not in self._faulty:
+            self._faulty.add(target)
+            warn(f"took outcomes of {target or 'the target'!r} as unknown, since {fault}")
+
     def _sources(self, target: str, oracle: bool, kind: str, ids: tuple[str, ...]) -> list[Source]:
-        if oracle not in self._rows:
+        try:
+            return self._indexed(target, oracle, kind, ids) if oracle in self._rows else []
+        except TargetFault as fault:
+            self.fault(target, fault)
             return []
+
+    def _indexed(self, target: str, oracle: bool, kind: str, ids: tuple[str, ...]) -> list[Source]:
         key = (target, oracle, kind, ids)
         if key not in self._found:
             rows = self._rows[oracle]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing
 from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.columns import relabel
+from bayesens.hub.columns import ROUND_COLUMNS, relabel
 from bayesens.hub.config import TasksConfig
 from bayesens.hub.outcomes import Lookup
 from bayesens.hub.target_data import DATE
@@ -41,8 +41,9 @@ class History:
         self._sources = [source for source in sources if not source.is_oracle] or sources
         self._days = np.unique(np.concatenate([[], *(source.days for source in self._sources)]))
         self._fixed = {}
+        self._round_columns = set(config.round_columns if config else ROUND_COLUMNS)
         for source in self._sources:
-            for name in set(source.keys) - {DATE, "location"}:
+            for name in set(source.keys) - {DATE, "location", *self._round_columns}:
                 choices = [where[name]] if name in where else list(source.keys[name])
                 if len(choices) > 1 and name != "horizon":
                     raise BayesensError(
@@ -85,7 +86,12 @@ class History:
         """Give the values that stood at times, with shape (time, day, place)."""
         found = Lookup(self._rows, self._config, times, len(self._cells[DATE]), None)
         for source in self._sources:
-            found.add(source, self._cells, self._target)
+            # Where each round has its own copy of the series, the latest with a value counts.
+            names = sorted(self._round_columns & set(source.keys))
+            first = np.zeros(len(self._cells[DATE]), dtype=int)
+            for name, round_id in [(n, r) for n in names for r in source.keys[n]] or [("", "")]:
+                own = {name: relabel(pd.Index([round_id]))[first]} if name else {}
+                found.add(source, {**self._cells, **own}, self._target)
         return found.values.reshape(len(times), len(self._days), len(self._places))
 
     @cached_property

@@ -1,6 +1,6 @@
 """One target's rows of target data, indexed so that any day's values are found at once."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,6 +23,10 @@ _CLASH = -np.inf
 Keys = Mapping[str, pd.Categorical]
 
 
+class TargetFault(BayesensError):
+    """Something is wrong with one target's data, and the other targets' can still be used."""
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """Outcomes by task and day. They are numbers, or else positions among ``names``."""
@@ -39,8 +43,13 @@ class Source:
         found = day_numbers(pd.Categorical(self.keys.get(DATE, [])))
         return np.sort(found[~np.isnan(found)])
 
-    def at(self, tasks: Keys, days: np.ndarray) -> np.ndarray:
-        """Give the tasks' outcomes as they stood on days, with shape (day, task)."""
+    def at(
+        self, tasks: Keys, days: np.ndarray, on_clash: Callable[[TargetFault], None]
+    ) -> np.ndarray:
+        """Give the tasks' outcomes as they stood on days, with shape (day, task).
+
+        One that has two values is unknown, unless ``on_clash`` raises what it is told.
+        """
         count = len(tasks[DATE])
         cells, is_listed = np.zeros(count, dtype=np.int64), np.ones(count, dtype=bool)
         for name, known in self.keys.items():
@@ -52,10 +61,11 @@ class Source:
         if (clash := (found == _CLASH).any(axis=0)).any():
             row = int(np.argmax(clash[place]))
             task = pd.Series({name: tasks[name][row] for name in self.keys if name in tasks})
-            raise BayesensError(
-                f"the target data has two different values for {describe_task(task)}; keep one "
-                "row for each, or date them in a column 'as_of'"
+            cause = f"the target data has two different values for {describe_task(task)}"
+            on_clash(
+                TargetFault(f"{cause}; keep one row for each, or date them in a column 'as_of'")
             )
+            found[found == _CLASH] = np.nan
         return found[:, place]
 
     def before(self, day: int) -> np.ndarray:
@@ -148,12 +158,12 @@ def _marked(
     """Reduce oracle rows of 0 and 1 to the true category, or to a cdf's first id with a 1."""
     marks = numbers(rows[OUTCOME])
     if (wrong := ~np.isin(marks, (0, 1)) & ~np.isnan(marks)).any():
-        raise BayesensError(
+        raise TargetFault(
             f"the oracle output has the value {marks[wrong][0]:g} in a row of the {TYPE} {kind}, "
             "where only 0 and 1 can stand"
         )
     if ID not in rows:
-        raise BayesensError(f"the oracle output has rows of the {TYPE} {kind}, but no {ID}")
+        raise TargetFault(f"the oracle output has rows of the {TYPE} {kind}, but no {ID}")
     names = rows[ID].cat.categories
     if kind == "cdf":
         edges = numbers(pd.Series(names, dtype=object))

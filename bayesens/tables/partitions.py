@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from bayesens.errors import BayesensError
+from bayesens.errors import NoRows
 from bayesens.tables import cells
 from bayesens.tables.files import read_bytes
 from bayesens.tables.formats import grid_of_arrow, grid_of_bytes
@@ -34,7 +34,7 @@ def read_partitions(folder: Path, dialect: Dialect) -> Table:
         check_shape(rows, len(columns), str(folder))
         parts.append(columns)
     if not parts:
-        raise BayesensError(f"{folder}: is not a folder of parquet files (it has none)")
+        raise NoRows(f"{folder}: is not a folder of parquet files (it has none)")
     for name in {name for part in parts for name in part}:
         having = [part for part in parts if name in part]
         if len({part[name].type for part in having}) > 1:

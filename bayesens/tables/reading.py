@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError, require_choice, suggestion, warn
+from bayesens.errors import BayesensError, NoRows, require_choice, suggestion, warn
 from bayesens.tables import cells, dates, files
 from bayesens.tables.formats import grid_of_bytes, grid_of_frame
 from bayesens.tables.headers import Grid
@@ -68,7 +68,7 @@ class Table:
             self._add(position, cells.tidy(heading), column if keep.all() else column.filter(keep))
         self.columns = [name for name in self._cells if name]
         if not len(self):
-            raise BayesensError(f"{source}: has a header but no rows")
+            raise NoRows(f"{source}: has a header but no rows")
 
     def __len__(self) -> int:
         return len(self._lines)

@@ -73,10 +73,16 @@ class CachedReader(RoundReader):
         return _only(forecasts, set(paths)), faults
 
     def _rules_digest(self, round_id: str) -> str:
-        """Digest the code and the rules, but not the lists of dates, which grow every week."""
+        """Digest the code and the rules that a round can meet, less the dates, which grow weekly.
+
+        Another round's rule applies only to a target and output type that this one does not take.
+        """
         config = self._hub._config
+        own = config.of_round(config.listed_as(round_id) or "")
+        taken = {(rule.output_type, about["target_id"]) for rule in own for about in rule.targets}
         rules = [
             [
+                number,
                 round_id in rule.round_ids,
                 {
                     name: values
@@ -85,7 +91,9 @@ class CachedReader(RoundReader):
                 },
                 *(rule.output_type, rule.ids, rule.required_ids, rule.value, rule.targets),
             ]
-            for rule in config.rules
+            for number, rule in enumerate(config.rules)
+            if rule in own
+            or not taken.issuperset((rule.output_type, each["target_id"]) for each in rule.targets)
         ]
         return fingerprint(json.dumps([rules, config.kinds, config.round_columns]), self._code)
 

@@ -33,7 +33,11 @@ def fit_target(
             return _fit_or_equal(stack, table, rounds, target)
         warn(f"{target!r} has no {lacking[0]}, so it is weighed by the default formula")
     formula = FOR_OUTCOMES if output_type in ("quantile", "sample") else FOR_CATEGORIES
-    return SplineStack(formula).fit(table if rounds >= FEWEST_ROUNDS else table[:0])
+    try:
+        return SplineStack(formula).fit(table if rounds >= FEWEST_ROUNDS else table[:0])
+    except BayesensError as error:
+        warn(f"{target!r} is weighed by the priors, since its scores cannot be fitted: {error}")
+        return SplineStack(formula).fit(table[:0])
 
 
 def own_names(stack: SplineStack | None) -> list[str]:

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import listing, warn
+from bayesens.errors import BayesensError, listing, warn
+from bayesens.hub.accepting import accepted
 from bayesens.hub.blocks import Forecasts
 from bayesens.hub.choosing import Choice
-from bayesens.hub.combining import accepted, pool_of
+from bayesens.hub.combining import pool_of
 from bayesens.hub.distributions import DISTRIBUTIONS, describing
 from bayesens.hub.hub import Hub, for_round
 from bayesens.hub.records import Records
@@ -53,8 +54,10 @@ class RoundMaker:
         self._earlier = [name for name, day in due.items() if day and truths and day < days.max()]
         self._records = Records(truths, [*days, *map(due.get, self._earlier)])
         self._history = History(truths, self._records, days, own_names(stack))
-        self._is_replay = min(rounds) < max(hub.rounds)
+        self._is_replay = rounds[0] != hub.rounds[-1]
+        self._is_span = len(rounds) > 1
         self._checked_targets: set[str] = set()
+        self._unobserved_targets: set[str] = set()
 
     def recall(self, cache: Path | None, progress: bool) -> None:
         """Score the rounds before the last that is wanted. This comes first."""
@@ -69,7 +72,13 @@ class RoundMaker:
         if not read:
             warn(f"left out the round {round_id}, which has no sound forecast of that choice")
             return None
-        forecasts = accepted(read[0])
+        try:
+            forecasts = accepted(read[0])
+        except BayesensError as error:
+            if not self._is_span:
+                raise
+            warn(f"left out the round {round_id}: {error}")
+            return None
         described = describing(forecasts)
         self._warn_of_undated(described)
         own, present = self._records.covariates(described), described.present()
@@ -82,6 +91,7 @@ class RoundMaker:
             rows = np.flatnonzero((forecasts.targets == target) & present.any(axis=1))
             columns = np.flatnonzero(present[rows].any(axis=0))
             models = [forecasts.models[column] for column in columns]
+            self._warn_of_no_truth(target, due)
             table, rounds = self._history.table(target, due, tasks, models)
             fit = fits[target] = fit_target(self._stack, table, rounds, target, kind)
             cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components]))
@@ -90,6 +100,14 @@ class RoundMaker:
             leaders[target] = leaders_of(fit, weighed, pd.DataFrame(shares, columns=models))
         pool = pool_of(forecasts, weights)
         return Round(pool.forecasts(seed), pool.weights_table(), fits, leaders)
+
+    def _warn_of_no_truth(self, target: str, due: pd.Timestamp | None) -> None:
+        if target not in self._unobserved_targets and self._records.lacks_truth(target, due):
+            self._unobserved_targets.add(target)
+            warn(
+                f"by {due:%Y-%m-%d} the target data had the truth of no earlier forecast of "
+                f"{target!r}, so its weights rest on no record; --truth (truth=) names other data"
+            )
 
     def _warn_of_undated(self, forecasts: Forecasts) -> None:
         if self._truths is None or not self._is_replay:

@@ -77,7 +77,9 @@ def leaders_of(fit: SplineFit, cases: pd.DataFrame, shares: pd.DataFrame) -> pd.
             words = _REASONS.get(name.partition("_")[0], (f"low {name}", f"high {name}"))
             for model in table.index:
                 effect = effects.get((term.label, model), 0)
-                if effect > _LEAST_EFFECT and name != "excess":
+                # Beside one very poor record, a middling one is above the mean.
+                is_middling = name.startswith("record") and 0 <= means[model] <= means.mean()
+                if effect > _LEAST_EFFECT and name != "excess" and not is_middling:
                     reasons[model].append((effect, words[int(means[model] > means.mean())]))
     table["why"] = [
         ", ".join(dict.fromkeys(w for _, w in sorted(each, reverse=True)))

@@ -11,7 +11,7 @@ from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, listing, naming, suggestion, warn, whole_number
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed, require_model_id
 from bayesens.hub.comparison import compare_with_hub
-from bayesens.hub.hub import DEFAULT_MODEL_ID, Hub, for_round, input_files, open_hub
+from bayesens.hub.hub import DEFAULT_MODEL_ID, Hub, for_round, input_files, observations, open_hub
 from bayesens.hub.roles import independent_models
 from bayesens.hub.truth import Truths
 from bayesens.overwriting import protecting
@@ -104,7 +104,7 @@ def ensemble_hub(
     inputs = {"hub": input_files(hub, model_id), "truth": truth}
     made, files = {}, {}
     with protecting(inputs, {"out": outputs}), single_blas_thread():
-        table = truth if isinstance(truth, pd.DataFrame) else _target_data(hub, truth)
+        table = observations(hub, truth)
         truths = None if table is None else Truths(table, hub._config, step=step)
         maker = RoundMaker(hub, names, Choice.of(target), stack, truths, wanted)
         maker.recall(kept, progress)
@@ -123,7 +123,7 @@ def ensemble_hub(
         pd.concat(rows.values(), ignore_index=True),
         pd.concat([one.weights for one in made.values()], ignore_index=True),
         {name: one.fits for name, one in made.items()},
-        ranked(made[max(made)].leaders),
+        ranked([*made.values()][-1].leaders),
         compare_with_hub(hub, rows, model_id, truths) if is_replay and truths else None,
         files,
         tuple(left_out),
@@ -131,6 +131,10 @@ def ensemble_hub(
 
 
 def _members(hub: Hub, model_id: str, models: Any, exclude: Any) -> tuple[list[str], list[str]]:
+    if not hub.models:
+        raise BayesensError(
+            f"{hub._folder.path}: has no forecasts yet; --with DIR (with_=) adds a folder of them"
+        )
     if models is None:
         names, left_out = independent_models(hub, model_id)
     else:
@@ -148,7 +152,7 @@ def _members(hub: Hub, model_id: str, models: Any, exclude: Any) -> tuple[list[s
 
 
 def _rounds(hub: Hub, rounds: Any, models: list[str]) -> tuple[str, ...]:
-    made = sorted({round_id for model, round_id in hub._folder.files if model in models})
+    made = hub._config.in_order(name for model, name in hub._folder.files if model in models)
     if rounds is None:
         return (made[-1],)
     if isinstance(rounds, str) and rounds in hub._config.round_ids and rounds not in made:
@@ -156,16 +160,6 @@ def _rounds(hub: Hub, rounds: Any, models: list[str]) -> tuple[str, ...]:
             f"no model has a file for the round {rounds} yet; the latest is {made[-1]}"
         )
     return chosen_rounds(rounds, made)
-
-
-def _target_data(hub: Hub, truth: Any) -> pd.DataFrame | None:
-    if truth is None and not any((hub._path / "target-data").glob("[ot]*-*")):
-        warn(
-            f"{hub._path}: has neither time-series nor oracle-output in target-data, so no "
-            "model has a record; name the observations with --truth FILE (truth= in Python)"
-        )
-        return None
-    return hub.read_truth(truth)
 
 
 def _write(hub: Hub, round_id: str, made: Round, folder: Path, model_id: str) -> Path:

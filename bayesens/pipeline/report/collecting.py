@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import listing, warn
-from bayesens.hub.blocks import Block, Forecasts, rule_ids
+from bayesens.hub.blocks import Forecasts
 from bayesens.hub.distributions import describing
 from bayesens.hub.task_facts import date_column
 from bayesens.hub.truth import Truths
@@ -80,7 +80,7 @@ def collect(
         facts, strata = _describe(round_id, forecasts)
         numbers = names.get_indexer(forecasts.models)
         for block in forecasts.blocks:
-            block = _with_every_category(truths.prepare(block))
+            block = truths.prepare(block)
             offsets[block.target] = block.log_offset
             tasks, place = np.unique(block.task, return_inverse=True)
             asked = forecasts.tasks.iloc[tasks]
@@ -125,13 +125,3 @@ def _describe(round_id: str, forecasts: Forecasts) -> tuple[pd.DataFrame, pd.Dat
         told |= {name for keys in config.target_keys.values() for name in keys}
         told |= {name for name, kind in config.kinds.items() if kind == "date"}
     return facts.fillna({"season": ""}), tasks[[name for name in tasks if name not in told]]
-
-
-def _with_every_category(block: Block) -> Block:
-    """Give a pmf the categories that no model named, which still count as steps in the order."""
-    listed = list(rule_ids(block.rule))
-    if block.output_type != "pmf" or not set(block.ids) < set(listed):
-        return block
-    listed = listed if np.isnan(block.numeric_ids).any() else sorted(listed, key=float)
-    values = pd.DataFrame(block.values, columns=block.ids).reindex(columns=listed).to_numpy()
-    return replace(block, ids=tuple(listed), values=values)

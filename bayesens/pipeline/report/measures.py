@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesens.forecasts.scoring import interval_score_parts, ranked_probability_score
+from bayesens.forecasts.scoring import interval_score_parts
 from bayesens.hub.blocks import Block
 from bayesens.hub.distributions import (
     USUAL_LEVELS,
@@ -13,6 +13,7 @@ from bayesens.hub.distributions import (
     quantiles_at,
     rising_cdf,
 )
+from bayesens.hub.placing import category_losses, is_ordered
 from bayesens.hub.scoring import on_log_scale
 
 INTERVAL, RANKED, BRIER = "wis", "rps", "brier"
@@ -22,15 +23,12 @@ FAN = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "up
 # Each set of quantile levels that has been met, with its number.
 LevelSets = dict[tuple[float, ...], int]
 
-_ORDERED_TYPES = ("ordinal", "date", "discrete", "continuous")
-
 
 def score_kind(block: Block) -> str:
-    """Name the score that suits a block. Categories are ordered only if the hub says so."""
+    """Name the score that suits a block."""
     if block.output_type in ("quantile", "sample"):
         return INTERVAL
-    stated = block.rule.about(block.target).get("target_type") if block.rule else None
-    return RANKED if block.output_type == "cdf" or stated in _ORDERED_TYPES else BRIER
+    return RANKED if is_ordered(block) else BRIER
 
 
 def measure(block: Block, outcomes: np.ndarray, level_sets: LevelSets) -> dict[str, np.ndarray]:
@@ -70,13 +68,13 @@ def _ranks(block: Block, outcomes: np.ndarray, level_sets: LevelSets) -> dict[st
 
 
 def _pmf(block: Block, outcomes: np.ndarray) -> dict[str, np.ndarray]:
-    # The last column stands for an outcome that no category names.
-    chances = np.pad(bin_probabilities(block), ((0, 0), (0, 1)))
-    places, true = np.arange(chances.shape[1]), np.minimum(outcomes, len(block.ids))[:, None]
+    chances = bin_probabilities(block)
+    losses = category_losses(block, chances, outcomes)
     if score_kind(block) == BRIER:
-        return {BRIER: ((chances - (places == true)) ** 2).sum(axis=1)}
+        return {BRIER: losses}
+    places, true = np.arange(chances.shape[1]), outcomes[:, None]
     return {
-        RANKED: ranked_probability_score(chances, places == true),
+        RANKED: losses,
         "under": (chances * (places < true)).sum(axis=1),
         "up_to": (chances * (places <= true)).sum(axis=1),
     }
