@@ -16,7 +16,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayesens as be
-from bayesens.hub.comparison import compare_with_hub
+from bayesens.hub.comparison import compare_with_hub, score_ratio, task_scores
 from bayesens.hub.derived import season_of
 from bayesens.hub.hub import for_round
 from bayesens.hub.roles import roles_of
@@ -74,14 +74,23 @@ def score(hub: be.Hub, rounds: list[str], out: Path) -> None:
     files = {name: out / f"{name}-{OURS}.csv" for name in rounds}
     valid = sum(for_round(hub, name).validate(path).valid for name, path in files.items())
     report("files that validate", f"{valid} of {len(files)}")
-    table = compare_with_hub(hub, {n: read(path) for n, path in files.items()}, OURS, truths)
+    rows = {name: read(path) for name, path in files.items()}
+    table = compare_with_hub(hub, rows, OURS, truths)
     print(table.to_string(float_format="{:.3f}".format))
+    # A hub may have further baselines for its categories and peaks.
+    roles = roles_of(hub)
+    baselines = [name for name in roles.own if "base" in name and name != roles.baseline]
+    for target, scores in task_scores(hub, rows, OURS, truths, [*baselines]).groupby("target"):
+        by_model = scores.pivot(index="task", columns="model_id", values="score")
+        for name in by_model.columns.drop(OURS, errors="ignore") if OURS in by_model else ():
+            report(f"  {target}, over {name}", f"{score_ratio(by_model[OURS], by_model[name]):.3f}")
     main_target = table["tasks"].where(table["measure"] == "log WIS").idxmax()[0]
     records = pd.concat(pd.read_csv(out / "records" / path.name) for path in files.values())
     weights = records[records["series"] == main_target].groupby("component")["weight"].mean()
     for name, weight in weights.items():
         paths = {r: out / "components" / name / f"{r}-{OURS}_{name}.csv" for r in rounds}
-        made = {r: read(p).query("target == @main_target") for r, p in paths.items() if p.exists()}
+        made = {r: read(path) for r, path in paths.items() if path.exists()}
+        made = {r: rows[rows["target"] == main_target] for r, rows in made.items()}
         if made := {r: rows for r, rows in made.items() if len(rows)}:
             ratio = compare_with_hub(hub, made, OURS, truths)["over_ensemble"].iloc[0]
             report(

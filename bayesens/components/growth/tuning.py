@@ -43,5 +43,7 @@ class Tuning(Saveable, kind="components.growth.tuning"):
     inflation: float = 1.2
     inflation_spread: float = 0.15
     second_path_share: float = 0.5
+    # Lapses in reporting skew past errors downward, so each path is as likely upside down.
+    mirrored: bool = True
     marginal_draws: int = 8_000
     kernel_share: float = 0.2

@@ -94,6 +94,8 @@ class Outlook(Mapping[str, ComponentForecast]):
         first, second = generator.choice(len(chances), (2, n), p=chances / chances.sum())
         sizes = tuning.inflation * generator.lognormal(0, tuning.inflation_spread, (n, 1))
         errors = np.sqrt(1 - tuning.second_path_share**2) * residuals[first]
+        if tuning.mirrored:
+            errors *= generator.choice([-1, 1], (n, 1))
         errors += tuning.second_path_share * generator.choice([-1, 1], (n, 1)) * residuals[second]
         means = np.column_stack([step.means[place] for step in steps])
         means = means + self.anchors[place][:, np.array(horizons) - 1]

@@ -38,6 +38,7 @@ class Tuning(Saveable, kind="components.pooled.tuning"):
     inflation: float = 1.03
     inflation_spread: float = 0.15
     second_path_share: float = 0.5
+    mirrored: bool = False
     marginal_draws: int = 8_000
     kernel_share: float = 0.2
 
@@ -68,6 +69,7 @@ FORMAT_1 = Tuning(
     inflation=1.03,
     inflation_spread=0.15,
     second_path_share=0.5,
+    mirrored=False,
     marginal_draws=8_000,
     kernel_share=0.2,
 )

@@ -192,7 +192,7 @@ def _weights_table(round_id: str, series: Series, weighing: Weighing) -> pd.Data
     table = pd.DataFrame(columns).rename_axis("component").reset_index()
     table.insert(0, "series", str(series))
     table.insert(0, "round", round_id)
-    return table.assign(spread=weighing.spread)
+    return table.assign(spread_below=weighing.spread[0], spread_above=weighing.spread[1])
 
 
 def _fans(

@@ -36,13 +36,14 @@ def pooled(
     paths: Mapping[str, np.ndarray],
     weights: Mapping[str, float],
     offset: float,
-    spread: float,
+    spread: tuple[float, float],
     generator: np.random.Generator,
 ) -> np.ndarray:
     """Draw whole trajectories from the components by weight, and stretch them about their median.
 
-    A row keeps its place, and so its scenario of the weeks already seen. Trajectories that end
-    early are continued by those of the same rank among the components that go furthest.
+    ``spread`` has the factors below and above it. A row keeps its place, and so its scenario of
+    the weeks already seen. Trajectories that end early are continued by those of the same rank
+    among the components that go furthest.
     """
     names = list(paths)
     points = [np.log(paths[name].astype(float) + offset) for name in names]
@@ -57,7 +58,8 @@ def pooled(
         rows = owners == number
         mixed[rows] = (own if lengths[number] == longest else _continued(own, donors))[rows]
     median = np.median(mixed, axis=0)
-    return np.maximum(np.exp(median + spread * (mixed - median)) - offset, 0)
+    factors = np.where(mixed < median, *spread)
+    return np.maximum(np.exp(median + factors * (mixed - median)) - offset, 0)
 
 
 def _allot(shares: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:

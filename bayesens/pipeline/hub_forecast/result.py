@@ -60,8 +60,8 @@ class HubForecast(Displayable):
         The submissions' rows, for every round.
     weights : DataFrame
         For each round, series and component: its ``weight``, as a mean over locations; its
-        ``record``, which is its recent score over the best component's; and the factor by which
-        the pool's ``spread`` was stretched.
+        ``record``, which is its recent score over the best component's; and the factors by which
+        the pool was stretched about its median, ``spread_below`` and ``spread_above``.
     scores : DataFrame or None
         For several rounds, the scores beside the hub's ensemble and baseline, by target and season.
     files : dict

@@ -25,12 +25,12 @@ _SPREAD_PENALTY = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Weighing:
-    """Each location's weights and log offset, the components' records, and the spread's factor."""
+    """Each location's weights and log offset, the components' records, and the spread's factors."""
 
     weights: pd.DataFrame
     offsets: pd.Series
     records: pd.Series
-    spread: float
+    spread: tuple[float, float]
 
 
 def weigh(spec: Spec, drawn: Drawn, known: pd.DataFrame, target: str) -> Weighing:
@@ -57,10 +57,10 @@ def weigh(spec: Spec, drawn: Drawn, known: pd.DataFrame, target: str) -> Weighin
     priors = [spec.hub.prior_weights.get(name, 1) for name in names]
     weights = (weights.fillna(0) + 1e-12) * present.to_numpy() * priors
     weights = weights.div(weights.sum(axis=1), axis=0).dropna()
-    spread = 1.0
+    spread = 1.0, 1.0
     if spec.hub.calibrate and not weights.empty:
         shares = weights.reindex(known.columns).fillna(0).to_numpy()
-        spread = spread_factor(errors, shares[:, None], recency[-1][:, None])
+        spread = spread_factors(errors, shares[:, None], recency[-1][:, None])
     last = pd.Series(np.exp(records[-1]), names).where(present.any())
     return Weighing(weights, pd.Series(offsets, known.columns), last, spread)
 
@@ -97,8 +97,10 @@ def records_of(losses: np.ndarray, recency: np.ndarray) -> np.ndarray:
     return trust * ratios + (1 - trust) * np.log(_UNPROVEN)
 
 
-def spread_factor(errors: np.ndarray, shares: np.ndarray, recency: np.ndarray) -> float:
-    """Find by how much the pool of earlier forecasts should have been stretched about its median.
+def spread_factors(
+    errors: np.ndarray, shares: np.ndarray, recency: np.ndarray
+) -> tuple[float, float]:
+    """Find how far the pool of earlier forecasts should have been stretched below and above.
 
     ``errors`` is shaped (origin, location, horizon, component, level), ``shares`` broadcasts to
     all but the last of those axes, and ``recency`` to the first three.
@@ -106,17 +108,20 @@ def spread_factor(errors: np.ndarray, shares: np.ndarray, recency: np.ndarray) -
     masses = shares * ~np.isnan(errors[..., 0])
     usable = masses.sum(axis=-1) > 0.5
     if not usable.any():
-        return 1.0
+        return 1.0, 1.0
     points = np.nan_to_num(-errors[usable]).reshape(usable.sum(), -1)
     order = np.argsort(points, axis=1)
-    below = np.take_along_axis(masses[usable].repeat(len(LEVELS), axis=1), order, 1).cumsum(axis=1)
-    places = (below[:, None] < LEVELS[:, None] * below[:, None, -1:]).sum(axis=-1)
+    shares = np.take_along_axis(masses[usable].repeat(len(LEVELS), axis=1), order, 1).cumsum(axis=1)
+    places = (shares[:, None] < LEVELS[:, None] * shares[:, None, -1:]).sum(axis=-1)
     pooled = np.take_along_axis(np.take_along_axis(points, order, 1), places, 1)
     median = np.median(pooled, axis=1, keepdims=True)
     weights = np.broadcast_to(recency, usable.shape)[usable]
-    losses = [weights @ crps(-(median + factor * (pooled - median))) for factor in _FACTORS]
-    penalised = np.log(np.array(losses) + 1e-12) + _SPREAD_PENALTY * np.log(_FACTORS) ** 2
-    return float(_FACTORS[penalised.argmin()])
+    missed = -(median + _FACTORS[:, None, None] * (pooled - median))
+    losses = weights @ np.maximum(LEVELS * missed, (LEVELS - 1) * missed)
+    sides = losses.reshape(len(_FACTORS), 2, -1).sum(axis=-1)
+    penalised = np.log(sides + 1e-12) + _SPREAD_PENALTY * np.log(_FACTORS[:, None]) ** 2
+    below, above = _FACTORS[penalised.argmin(axis=0)].tolist()
+    return below, above
 
 
 def _table(

@@ -4,7 +4,7 @@ from scipy import stats
 
 from bayesens.pipeline.hub_forecast.drawing import LEVELS
 from bayesens.pipeline.hub_forecast.paths import pooled
-from bayesens.pipeline.hub_forecast.weighing import crps, log_scores, records_of, spread_factor
+from bayesens.pipeline.hub_forecast.weighing import crps, log_scores, records_of, spread_factors
 
 NORMAL = stats.norm.ppf(LEVELS)
 
@@ -29,22 +29,29 @@ def test_a_record_is_the_ratio_of_recent_losses_and_knows_no_later_one():
 
 
 @pytest.mark.parametrize(
-    ("true", "low", "high"), [(0.6, 0.6, 0.95), (1, 0.96, 1.04), (1.7, 1.1, 1.7)]
+    ("true", "low", "high"), [(0.6, 0.6, 0.95), (1, 0.94, 1.06), (1.7, 1.1, 1.7)]
 )
 def test_the_spread_moves_toward_that_of_past_errors(true, low, high):
     outcomes = np.random.default_rng(0).normal(0, true, (4, 300, 2, 1, 1))
-    assert low < spread_factor(outcomes - NORMAL, np.ones(1), np.ones(1)) < high
+    factors = spread_factors(outcomes - NORMAL, np.ones(1), np.ones(1))
+    assert low < min(factors) <= max(factors) < high
+
+
+def test_forecasts_that_were_too_low_are_stretched_upward():
+    outcomes = np.random.default_rng(0).normal(0.7, 1, (4, 300, 2, 1, 1))
+    below, above = spread_factors(outcomes - NORMAL, np.ones(1), np.ones(1))
+    assert below < 0.95 and above > 1.1
 
 
 def test_a_pool_takes_whole_trajectories_by_weight_and_continues_short_ones():
     generator = np.random.default_rng(0)
     levels = generator.lognormal(0, 0.1, (1000, 1))
     paths = {"long": 10 * levels * [1, 2, 4, 8], "short": 100 * levels * [1, 2]}
-    mixed = pooled(paths, {"long": 0.7, "short": 0.3}, 1e-9, 1, generator)
+    mixed = pooled(paths, {"long": 0.7, "short": 0.3}, 1e-9, (1, 1), generator)
     is_short = mixed[:, 0] > 40
     assert is_short.sum() == 300
     assert mixed[~is_short] == pytest.approx(paths["long"][~is_short])
     continued = 10 * levels * [10, 20, 4 * 10**0.8, 8 * 10**0.64]
     assert mixed[is_short] == pytest.approx(continued[is_short])
-    wider = pooled({"long": paths["long"]}, {"long": 1}, 1e-9, 2, generator)
+    wider = pooled({"long": paths["long"]}, {"long": 1}, 1e-9, (2, 2), generator)
     assert np.log(wider).std(axis=0) == pytest.approx(2 * np.log(levels).std())
