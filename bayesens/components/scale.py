@@ -147,7 +147,11 @@ class ScaleOptions:
 def typical_highs(values: np.ndarray, quantile: float = 0.95) -> np.ndarray:
     """Give each row's size: a high quantile of its values, and no less than the least above 0."""
     least = values[values > 0].min() if (values > 0).any() else 1.0
-    return np.maximum(np.nanquantile(values, quantile, axis=1), least)
+    # One sort of all rows is far quicker than nanquantile, which takes them one by one.
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    places = quantile * ((~np.isnan(values)).sum(axis=1) - 1)
+    lower, upper = (ordered[rows, side(places).astype(int)] for side in (np.floor, np.ceil))
+    return np.maximum(lower + places % 1 * (upper - lower), least)
 
 
 def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0.95) -> np.ndarray:

@@ -66,6 +66,8 @@ def test_the_offset_that_evens_out_the_noise_is_found(offset):
     noise = np.random.default_rng(0).lognormal(0, 0.1, (20, 400))
     values = (curve + offset) * noise - offset
     assert np.median(learned_offsets(values, None)) == pytest.approx(offset, rel=0.45)
+    gappy = np.where(noise > 1.1, np.nan, values)
+    assert typical_highs(gappy, 0.9) == pytest.approx(np.nanquantile(gappy, 0.9, axis=1))
     assert typical_highs(np.array([[0.0, 0], [0, 3]])).tolist() == [3, 3]
 
 

@@ -1,9 +1,9 @@
 """Several locations' series on one working scale, with holidays and the usual season removed."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from bayesens.components.holidays import holiday_columns
 from bayesens.components.pooled.tuning import Tuning
@@ -62,10 +62,11 @@ class Panel(Saveable, kind="components.pooled.panel"):
 
 def running_mean(values: np.ndarray, half_life: float, start: object, weight: float) -> np.ndarray:
     """Average each row's known values so far, with decay, and shrink that toward a start."""
-    total, count = (
-        pd.DataFrame(part.T, dtype=float).ewm(halflife=half_life).sum().to_numpy().T
-        for part in (np.nan_to_num(values), ~np.isnan(values))
-    )
+    sums = np.stack([np.nan_to_num(values.T), ~np.isnan(values.T)], axis=1)
+    kept = 0.5 ** (1 / half_life)
+    for earlier, later in pairwise(sums):
+        later += kept * earlier
+    total, count = sums[:, 0].T, sums[:, 1].T
     return (total + weight * np.asarray(start)) / (count + weight)
 
 
