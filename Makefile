@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= auto
-BENCHMARKS ?= stacking_speed stacking_accuracy flusight hub component_speed
+BENCHMARKS ?= stacking_speed stacking_accuracy flusight component_speed
 STUDIES = nuts coverage component_accuracy kcde_simulation hindcast other_series
 BIN = $(VENV)/bin
 
@@ -11,7 +11,7 @@ install = ($(BIN)/python -m pip install --quiet uv \
 	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '$(1)') \
 	|| $(BIN)/python -m pip install --quiet -e '$(1)'
 
-.PHONY: demo test lint bench studies notebooks
+.PHONY: demo test lint bench bench-hubs studies notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayesens demo
@@ -26,6 +26,12 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
+
+bench-hubs: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.target_data $(FLUSIGHT) $(RSV)
+	$(BIN)/python -m benchmarks.hub $(FLUSIGHT) $(RSV)
+	$(BIN)/python -m benchmarks.hub_forecast $(FLUSIGHT) $(RSV)
+	$(BIN)/python -m benchmarks.report $(FLUSIGHT)
 
 studies:
 	$(MAKE) bench BENCHMARKS="$(STUDIES)"

@@ -5,7 +5,7 @@ import pytest
 
 import bayesens as be
 from bayesens.storage import FORMAT_VERSION
-from tests.released.samples import HERE, results
+from tests.released.samples import HERE, results, saved_fields
 from tests.released.surface import recorded, surface
 
 SAVED = sorted(HERE.glob("format-*/*.fit"))
@@ -29,6 +29,12 @@ def test_every_format_has_samples():
     assert {path.parent.name for path in SAVED} == {
         f"format-{n + 1}" for n in range(FORMAT_VERSION)
     }
+
+
+def test_saved_fields_change_only_with_the_format():
+    pinned = json.loads((HERE / f"format-{FORMAT_VERSION}" / "fields.json").read_text())
+    current = saved_fields()
+    assert {kind: current.get(kind) for kind in pinned} == pinned, "raise the format, and migrate"
 
 
 @pytest.mark.filterwarnings("ignore:onset is left out")
