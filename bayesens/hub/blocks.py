@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesens.forecasts.support import Support
 from bayesens.hub.columns import ID, TYPE, VALUE, number_label, numbers, relabel
-from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.config import TasksConfig
+from bayesens.hub.rule import Rule
 from bayesens.hub.tidying import Output, Tasks, distinct_tasks
 
 

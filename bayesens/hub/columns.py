@@ -21,6 +21,7 @@ ROUND_COLUMNS = (ROUND_ID, "reference_date", "origin_date", "forecast_date", "no
 DATE_COLUMNS = ("target_end_date", "target_date")
 
 MISSING = ("NA", "NaN", "nan", "<NA>", "NaT")
+_FIRST_DAY, _LAST_DAY = np.datetime64(f"{FIRST_YEAR}"), np.datetime64(f"{LAST_YEAR}")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CODE = re.compile(r"0*(\d+)(\.0*)?")
 
@@ -90,8 +91,9 @@ def dates(values: pd.Series) -> pd.Series:
     else:
         codes, distinct = pd.factorize(values)
     parsed = pd.to_datetime(np.array(distinct, dtype=object), format="%Y-%m-%d", errors="coerce")
-    parsed = parsed.where((parsed.year > FIRST_YEAR) & (parsed.year < LAST_YEAR))
-    return pd.Series(np.append(parsed.to_numpy(), np.datetime64("NaT"))[codes], index=values.index)
+    days = np.append(parsed.to_numpy(), np.datetime64("NaT"))
+    days[(days < _FIRST_DAY) | (days >= _LAST_DAY)] = np.datetime64("NaT")
+    return pd.Series(days[codes], index=values.index)
 
 
 def typed(tidy: pd.DataFrame, config: TasksConfig | None) -> pd.DataFrame:

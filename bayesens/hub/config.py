@@ -4,7 +4,7 @@ import copy
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,8 @@ import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError
-from bayesens.forecasts.support import Support
+from bayesens.hub.rule import Rule
 from bayesens.hub.schedule import Schedule, day_of, season_weeks, shifted
-from bayesens.hub.units import is_counted, is_proportion
 from bayesens.tables.files import decode, read_bytes
 
 OUTPUT_TYPES = ("quantile", "pmf", "cdf", "sample", "mean", "median")
@@ -25,54 +24,6 @@ ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _KIND_OF_DATATYPE = {"character": "text", "double": "number", "integer": "integer", "Date": "date"}
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
-
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """One output type of one model task of a round. All values are held as :func:`label` text."""
-
-    round_ids: frozenset[str]
-    required: Mapping[str, tuple[str, ...]]
-    allowed: Mapping[str, tuple[str, ...]]
-    output_type: str
-    is_required: bool
-    required_ids: tuple[str, ...]
-    ids: tuple[str, ...]
-    sampling: Mapping[str, Any]
-    value: Mapping[str, Any]
-    targets: tuple[Mapping[str, Any], ...]
-    model_task: int
-    derived: frozenset[str] = frozenset()
-
-    @property
-    def limits(self) -> Support:
-        """What the configuration demands of the column of values."""
-        lower, upper = self.value.get("minimum"), self.value.get("maximum")
-        return Support(
-            -np.inf if lower is None else float(lower),
-            np.inf if upper is None else float(upper),
-            self.value.get("type") == "integer",
-        )
-
-    def about(self, target: str) -> Mapping[str, Any]:
-        """Give a target's metadata."""
-        return next((each for each in self.targets if each["target_id"] == target), {})
-
-    def support(self, target: str) -> Support:
-        """Give what an outcome can be. Hubs type counts as doubles, so the units count too."""
-        limits, about = self.limits, self.about(target)
-        units = str(about.get("target_units"))
-        if is_proportion(units) and not limits.whole:
-            return Support(max(limits.lower, 0.0), min(limits.upper, 1.0))
-        is_count = limits.upper > 1 and is_counted(units)
-        lower = max(limits.lower, 0.0) if is_count else limits.lower
-        whole = limits.whole or is_count or about.get("target_type") == "discrete"
-        return Support(lower, limits.upper, whole)
-
-    def permits(self, column: str, values: Iterable[str]) -> np.ndarray:
-        """Mark the labels that a task column may hold. An unused column must stay empty."""
-        allowed = set(self.allowed.get(column) or ("",))
-        return np.array([value in allowed for value in values], dtype=bool)
 
 
 class TasksConfig:

@@ -10,7 +10,8 @@ from bayesens.errors import listing, warn
 from bayesens.forecasts.samples import pool_samples
 from bayesens.hub.blocks import Forecasts, Mixtures
 from bayesens.hub.columns import ROUND_COLUMNS
-from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.config import TasksConfig
+from bayesens.hub.rule import Rule
 from bayesens.hub.task_facts import date_column
 from bayesens.hub.tidying import distinct_tasks
 
@@ -81,7 +82,15 @@ def _of_one_rule(
         values[rows] = pool_samples(draws, shares, count, rng, weighed[rows])
     if rule and rule.ids:
         return np.broadcast_to(np.array(rule.ids[:count]), values.shape), values
-    return (drawn + units[:, None] * count + np.arange(1, count + 1)).astype(str), values
+    numbers = drawn + units[:, None] * count + np.arange(1, count + 1)
+    if len(str(numbers.max())) > sampling.get("max_length", np.inf):
+        return np.vectorize(_in_letters, otypes=[object])(numbers), values
+    return numbers.astype(str), values
+
+
+def _in_letters(number: int) -> str:
+    """Spell a number more briefly than digits do. Capitals are avoided, since NA is no id."""
+    return np.base_repr(number, 36).lower()
 
 
 def _round_columns(tasks: pd.DataFrame, config: TasksConfig | None) -> list[str]:

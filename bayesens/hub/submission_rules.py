@@ -14,8 +14,9 @@ from bayesens.hub.columns import (
     describe_task,
     number_label,
 )
-from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.config import TasksConfig
 from bayesens.hub.pooled_draws import spanned_columns
+from bayesens.hub.rule import Rule
 from bayesens.hub.screening import block_faults, row_faults
 from bayesens.hub.task_facts import date_column
 from bayesens.hub.tidying import Output, distinct_tasks

@@ -44,7 +44,7 @@ def validate_file(path: StrPath, config: TasksConfig, formats: list[str]) -> Val
     if round_id is not None:
         problems += tuple(_name_problems(path, round_id, formats))
         if Path(path).suffix in (".parquet", ".arrow"):
-            problems += tuple(_type_problems(table, arrow_schema(config, round_id)))
+            problems += tuple(_type_problems(table, arrow_schema(config, round_id), config))
         if parts is None:
             notes += (f"the hub demands a name like {round_id}-TEAM-MODEL.{formats[0]}",)
     return ValidationReport(str(path), problems, notes)
@@ -152,13 +152,13 @@ def _as_r_reads(found: pa.DataType) -> pa.DataType:
     return pa.string() if pa.types.is_large_string(found) else found
 
 
-def _type_problems(table: pa.Table, schema: pa.Schema) -> list[str]:
+def _type_problems(table: pa.Table, schema: pa.Schema, config: TasksConfig) -> list[str]:
     problems = []
     for field in schema:
         column = table[field.name]
         found = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
         if _as_r_reads(found) != field.type and not pa.types.is_null(found):
             problems.append(f"the column {field.name} has the type {found}, not {field.type}")
-        elif field.type == pa.string() and "NA" in column.unique().to_pylist():
+        elif "NA" in set(column.unique().to_pylist()) - config.labels(field.name):
             problems.append(f"the column {field.name} has the text NA where parquet needs a null")
     return problems

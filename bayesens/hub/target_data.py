@@ -29,6 +29,9 @@ DATE = DATE_COLUMNS[0]
 DATE_NAMES = (*DATE_COLUMNS, "date", "week_end_date", "weekendingdate", "truth_date")
 VALUE_NAMES = (OBSERVATION, "value", "observed")
 
+# Days are counted from a Thursday.
+_SUNDAY, _MONDAY = 3, 4
+
 TruthFiles: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
 
 
@@ -37,7 +40,8 @@ def read_target_data(
 ) -> pd.DataFrame:
     """Read time series and oracle output into one table. By default they are the hub's own."""
     files = truth_files(config, given)
-    parts, unmet = [], set(named.names)
+    parts: list[pd.DataFrame] = []
+    unmet = set(named.names)
     for target, source in files:
         try:
             table = _open(source, config, named, dialect)
@@ -60,7 +64,7 @@ def truth_files(config: TasksConfig, given: TruthFiles | None) -> list[tuple[str
     """List the files, each with the target that a key or the form ``TARGET=FILE`` gives it."""
     if given is None:
         folder = config.folder / "target-data"
-        stems, ends = ("oracle-output", "time-series"), (".csv", ".parquet", "")
+        stems, ends = ("oracle-output", "time-series"), (".csv", ".parquet", ".arrow", "")
         given = [path for s in stems for end in ends if (path := folder / f"{s}{end}").exists()]
         if not given:
             raise NoRows(
@@ -189,6 +193,9 @@ def _days(table: Table, heading: str, config: TasksConfig, own: str | None) -> n
         )
     else:
         ends, edge = table.dates(heading), timing.week_edge(heading)
+        if heading == table.find("time_value") and _weekdays(ends).tolist() == [_SUNDAY]:
+            # Delphi dates a week by its first day.
+            edge = -1
         if not edge or heading in (own, config.date_col) or len(_weekdays(ends)) != 1:
             return ends.astype("datetime64[s]")
         ends = ends + 6 * (edge < 0)
@@ -196,7 +203,7 @@ def _days(table: Table, heading: str, config: TasksConfig, own: str | None) -> n
     if len(weekdays := _weekdays(listed)) == 1:
         # Failing a word in its name, a hub's Monday starts an ISO week.
         is_start = timing.week_edge(own or "") < 0 or (
-            weekdays[0] == 4 and not timing.week_edge(own or "")
+            weekdays[0] == _MONDAY and not timing.week_edge(own or "")
         )
         ends = ends - 6 * is_start
         moves = (weekdays[0] - ends.astype(np.int64) + 3) % 7 - 3

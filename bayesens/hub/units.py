@@ -3,12 +3,12 @@
 import re
 
 _COUNTED = re.compile(
-    r"\b(counts?|numbers?|cases?|deaths?|admissions?|hospitali[sz]ations?|visits|patients|people"
-    r"|persons|individuals|infections|beds|consultations)\b"
+    r"\b(count|number|case|death|admission|hospitali[sz]ation|visit|patient|people|person"
+    r"|individual|infection|bed|consultation|detection|encounter|episode|notification|test)s?\b"
 )
 _NOT_COUNTED = re.compile(
     r"[%/]|\b(per|rates?|ratios?|percent\w*|pct|proportions?|shares?|fractions?|probabilit\w+"
-    r"|averages?|means?|log\d*|logarithm\w*|reproducti\w+|thousands|millions|index"
+    r"|positivity|averages?|means?|log\d*|logarithm\w*|reproducti\w+|thousands|millions|index"
     r"|100 ?k|1\d?\d?[ ,.]?000)\b"
 )
 _PER_PERIOD = re.compile(r"(\bper |/ ?)(epi ?)?(day|week|month|year|season)\b")

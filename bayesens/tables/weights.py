@@ -200,7 +200,8 @@ def _case_column(heading: str) -> str:
 
 def _keys(name: str, values: np.ndarray | pd.Series) -> np.ndarray:
     codes, labels = pd.factorize(pd.Series(values))
-    keys = [match_key(label) for label in labels]
+    # A file's NA is read as a blank, so Namibia must be one too.
+    keys = ["" if str(label) == "NA" else match_key(label) for label in labels]
     if name in ("location", "season"):
         keys = [location_key(key) if name == "location" else standard_season(key) for key in keys]
     return np.array([*(key.casefold() for key in keys), ""], dtype=object)[codes]

@@ -56,7 +56,12 @@ def test_a_past_round_takes_the_rules_of_the_nearest_with_its_own_dates(tmp_path
     [
         *[(u, Support(0, whole=True)) for u in ("Number of new cases", "admissions per week")],
         *[(u, Support(0, whole=True)) for u in ("ED visits", "case_count", "deaths/day")],
-        *[(u, Support(0)) for u in ("cases per 100,000", "Number of cases / 100k", "percent")],
+        *[(u, Support(0, whole=True)) for u in ("ED visit", "detections", "positive tests")],
+        *[
+            (u, Support(0))
+            for u in ("cases per 100,000", "Number of cases / 100k", "test positivity")
+        ],
+        *[(u, Support(0)) for u in ("percent", "visit percentage")],
         *[
             (u, Support(0))
             for u in ("7-day average of cases", "reproduction number", "% of visits")

@@ -58,6 +58,7 @@ class RoundMaker:
         self._is_span = len(rounds) > 1
         self._checked_targets: set[str] = set()
         self._unobserved_targets: set[str] = set()
+        self._point_models: set[str] = set()
 
     def recall(self, cache: Path | None, progress: bool) -> None:
         """Score the rounds before the last that is wanted. This comes first."""
@@ -82,6 +83,7 @@ class RoundMaker:
         described = describing(forecasts)
         self._warn_of_undated(described)
         own, present = self._records.covariates(described), described.present()
+        self._warn_of_points(forecasts, present)
         everyone = np.ones(len(forecasts.models), dtype=bool)
         weights = Weights(np.ones(present.shape), everyone, ~everyone, {})
         tasks, due = task_table(forecasts), self._hub._config.due(round_id)
@@ -100,6 +102,16 @@ class RoundMaker:
             leaders[target] = leaders_of(fit, weighed, pd.DataFrame(shares, columns=models))
         pool = pool_of(forecasts, weights)
         return Round(pool.forecasts(seed), pool.weights_table(), fits, leaders)
+
+    def _warn_of_points(self, forecasts: Forecasts, is_described: np.ndarray) -> None:
+        is_passed_over = forecasts.present()[is_described.any(axis=1)].any(axis=0)
+        is_passed_over &= ~is_described.any(axis=0)
+        if names := set(np.array(forecasts.models)[is_passed_over].tolist()) - self._point_models:
+            self._point_models |= names
+            warn(
+                f"no weight goes to {listing(sorted(names))}, whose forecasts, such as means or "
+                "medians alone, cannot be scored beside the other models'"
+            )
 
     def _warn_of_no_truth(self, target: str, due: pd.Timestamp | None) -> None:
         if target not in self._unobserved_targets and self._records.lacks_truth(target, due):

@@ -14,6 +14,7 @@ from bayesens.hub.hub import Hub, input_files, open_hub
 from bayesens.hub.rounds import RoundReader
 from bayesens.hub.truth import Truths
 from bayesens.overwriting import protecting
+from bayesens.pipeline.hub_ensemble.paths import folders_beside
 from bayesens.pipeline.report.collecting import collect
 from bayesens.pipeline.report.context import hub_locations, make_cast, noting, overview
 from bayesens.pipeline.report.markup import tag
@@ -144,7 +145,8 @@ def report_hub(
     'report.html'
     """
     hub = open_hub(hub, with_)
-    inputs = {"hub": input_files(hub), "truth": truth}
+    beside = folders_beside(paths[0] for paths in hub._folder.files.values())
+    inputs = {"hub": input_files(hub), "weights and fits": beside, "truth": truth}
     with protecting(inputs, {"out": out}):
         if not hub.models:
             raise BayesensError(f"{hub._folder.path}: has no forecasts to report on")

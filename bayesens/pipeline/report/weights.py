@@ -51,7 +51,7 @@ def read_weighings(
                 warn(f"left out {error}")
     weighings: dict[str, list[Weighing]] = {}
     for (target, model), by_round in found.items():
-        path = fit_path(hub._folder.files[model, max(by_round)][0], target)
+        path = fit_path(hub._folder.files[model, hub._config.in_order(by_round)[-1]][0], target)
         weighings.setdefault(target, []).append(Weighing(model, pd.DataFrame(by_round), _fit(path)))
     return weighings
 
