@@ -18,7 +18,6 @@ import pandas as pd
 import bayesens as be
 from bayesens.hub.comparison import compare_with_hub, score_ratio, task_scores
 from bayesens.hub.derived import season_of
-from bayesens.hub.hub import for_round
 from bayesens.hub.roles import roles_of
 from bayesens.hub.truth import Truths
 from benchmarks.common import report
@@ -72,7 +71,7 @@ def score(hub: be.Hub, rounds: list[str], out: Path) -> None:
     """Check and score the files as they were written, and then each component's main target."""
     truths = Truths(hub.read_truth(), hub._config)
     files = {name: out / f"{name}-{OURS}.csv" for name in rounds}
-    valid = sum(for_round(hub, name).validate(path).valid for name, path in files.items())
+    valid = sum(hub.validate(path).valid for name, path in files.items())
     report("files that validate", f"{valid} of {len(files)}")
     rows = {name: read(path) for name, path in files.items()}
     table = compare_with_hub(hub, rows, OURS, truths)

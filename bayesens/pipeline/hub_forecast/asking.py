@@ -71,10 +71,11 @@ def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:
 def asks_of(config: TasksConfig, round_id: str) -> tuple[list[Ask], dict[str, str]]:
     """List what a round asks that a series could answer, and why each other target is left out."""
     asks, left_out, derived = [], {}, derived_targets(config)
+    day = round_date(config, round_id)
     for rule in config.of_round(round_id):
         for about in rule.targets:
             target = about["target_id"]
-            if cause := _obstacle(rule, target, derived.get(target)):
+            if cause := _obstacle(rule, target, derived.get(target), day):
                 left_out[target] = cause
             else:
                 asks += _asks(config, round_id, rule, target, derived.get(target))
@@ -83,12 +84,13 @@ def asks_of(config: TasksConfig, round_id: str) -> tuple[list[Ask], dict[str, st
     }
 
 
-def _obstacle(rule: Rule, target: str, derived: Derived | None) -> str:
+def _obstacle(rule: Rule, target: str, derived: Derived | None, day: pd.Timestamp) -> str:
     about = rule.about(target)
     if about.get("is_step_ahead") and (about.get("time_unit") or "week") != "week":
         return f"it steps by the {about['time_unit']}, and the components by the week"
     if derived is not None:
-        return ""
+        is_listed = derived.kind == RATE_CHANGE or set(derived.weeks(day)) <= set(derived.listed)
+        return "" if is_listed else "tasks.json lists another season's weeks; see --tasks"
     if not about.get("is_step_ahead"):
         return "it is neither a step ahead nor a peak"
     is_named = rule.output_type == "cdf" and np.isnan(numbers(pd.Series(rule.ids))).any()

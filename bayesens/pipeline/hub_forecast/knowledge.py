@@ -50,6 +50,12 @@ class Knowledge:
         data = self.data(series, day)
         return None if data is None else Origin(series, data.last_week, day)
 
+    def reported(self, origin: Origin) -> pd.DataFrame:
+        """Give the series as it stood on an origin's day, on week numbers."""
+        data = self.data(origin.series, origin.day)
+        assert data is not None
+        return data.final
+
     def earlier(self, now: Origin, week: int) -> Origin | None:
         """Give the first origin, a whole number of weeks before one, that had an earlier week."""
         ended = MMWR.date(np.array([week]))[0]
@@ -65,7 +71,7 @@ class Knowledge:
         for other in others:
             is_related = other != origin.series and other.where == origin.series.where
             latest = self.latest(other, origin.day) if is_related else None
-            if latest is not None and origin.week >= self.data(other, origin.day).final.index[0]:
+            if latest is not None and origin.week >= self.reported(latest).index[0]:
                 found[other.target] = self.view(replace(latest, week=min(latest.week, origin.week)))
         return {name: view.history for name, view in found.items() if not view.history.empty}
 
@@ -85,7 +91,12 @@ class Knowledge:
         data = self._truths.surveillance(series.target, day, where)
         if (data.final < 0).any(axis=None):
             raise BayesensError("its series has negative values, which no component takes")
-        return data
+        if data.revisions is None:
+            return data
+        # Some hubs date a release by the last week in it, which then seems not yet to be over.
+        newest = data.revisions.groupby("issue")["week"].transform("max")
+        issues = np.maximum(data.revisions["issue"], newest)
+        return replace(data, revisions=data.revisions.assign(issue=issues))
 
     def _view(self, origin: Origin) -> View:
         data, current = self.data(origin.series, origin.day), MMWR.season(origin.week)

@@ -15,7 +15,7 @@ from bayesens.hub.derived import RATE_CHANGE, read_populations
 from bayesens.hub.task_facts import target_ids
 from bayesens.memory import require_memory
 from bayesens.pipeline.hub_forecast.asking import STEP_AHEAD, Ask, Series, asks_of, round_date
-from bayesens.pipeline.hub_forecast.drawing import Drawer, Drawn
+from bayesens.pipeline.hub_forecast.drawing import RECORDED_WEEKS, Drawer, Drawn
 from bayesens.pipeline.hub_forecast.knowledge import MOST_WEEKS_SILENT, Knowledge, Origin
 from bayesens.pipeline.hub_forecast.paths import Paths, pooled
 from bayesens.pipeline.hub_forecast.result import Round
@@ -64,8 +64,7 @@ class Maker:
         paths: dict[str | None, dict[Series, dict[str, Paths]]] = defaultdict(dict)
         weights, fans = [], []
         for origin, own in drawn.items():
-            data = self._knowledge.data(origin.series, origin.day)
-            table = data.final[self._knowledge.view(origin).history.columns]
+            table = self._knowledge.reported(origin)[self._knowledge.view(origin).history.columns]
             weighing = weigh(self._spec, own, table, origin.series.target)
             for name, each in self._paths(origin, own, weighing).items():
                 paths[name][origin.series] = each
@@ -203,7 +202,8 @@ def _fans(
     weighing: Weighing,
 ) -> Fans:
     near = [ask.weeks.max() for ask in asks if ask.kind in (STEP_AHEAD, RATE_CHANGE)]
-    weeks = np.arange(origin.week, max([*near, origin.week + 1] if near else [origin.week + 4]) + 1)
+    last = max(near, default=origin.week + RECORDED_WEEKS)
+    weeks = np.arange(origin.week, max(last, origin.week + 1) + 1)
     quantiles = np.array([np.quantile(each.at(weeks), LEVELS, axis=0) for each in paths.values()])
     past = table[list(paths)].iloc[-_WEEKS_SHOWN:]
     past = past.set_axis(MMWR.date(past.index.to_numpy()))

@@ -51,7 +51,7 @@ def pooled(
     count, longest = len(points[0]), lengths.max()
     donors = np.empty((count, longest))
     owners = _allot(shares * (lengths == longest), count, generator)
-    for number in np.flatnonzero(lengths == longest):
+    for number in np.flatnonzero(lengths == longest).tolist():
         donors[owners == number] = points[number][owners == number]
     mixed, owners = np.empty_like(donors), _allot(shares, count, generator)
     for number, own in enumerate(points):

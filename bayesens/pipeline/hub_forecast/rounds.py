@@ -102,7 +102,7 @@ def forecast_hub(
         maker = Maker(design, knowledge, runner, choice)
         made, weights, files, last = {}, [], {}, None
         for name in tqdm(wanted, "rounds", unit="round", disable=not progress or len(wanted) == 1):
-            own = for_round(hub, name)
+            own = hub if name in hub._config.round_ids else for_round(hub, name)
             with naming(f"round {name}"):
                 if (one := maker.make(own._config, name)) is None:
                     continue
@@ -114,8 +114,8 @@ def forecast_hub(
     _report(maker, truths, wanted, last is not None)
     assert last is not None
     scores = compare_with_hub(hub, made, model_id, truths) if len(wanted) > 1 else None
-    tables = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
-    return HubForecast(*tables, scores, files, maker.left_out, last)
+    forecasts, shares = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
+    return HubForecast(forecasts, shares, scores, files, maker.left_out, last)
 
 
 def _rounds(hub: Hub, rounds: Any, truths: Truths) -> tuple[str, ...]:

@@ -41,6 +41,10 @@ def test_a_replayed_round_is_the_round_alone_and_is_scored(hub, truth, made):
     assert replay.scores.loc[ADMISSIONS, "over_baseline"].item() < 1
 
 
+def test_the_number_of_workers_changes_nothing(hub, truth, made):
+    assert_same(run(hub, truth, workers=2).forecasts, made.forecasts)
+
+
 def test_only_the_settled_past_of_an_older_series_is_used(hub, truth):
     older = be.simulate_influenza(locations=3, seasons=5).series
     older["date"] += pd.Timedelta(weeks=8 * 52)

@@ -58,6 +58,25 @@ def test_the_latest_week_is_corrected_for_its_usual_revision(made, truth):
     assert latest["0.025"] < final < latest["0.975"] and latest["0.5"] > 1.04 * first
 
 
+def test_releases_may_be_dated_by_their_last_week(hub, truth, made):
+    saturdays = truth.assign(as_of=truth["as_of"] - pd.Timedelta(days=4))
+    found = values(run(hub, saturdays, target=ADMISSIONS), ADMISSIONS).loc[-1]
+    assert found.to_numpy() == pytest.approx(values(made, ADMISSIONS).loc[-1].to_numpy(), rel=0.005)
+
+
+def test_peaks_are_left_out_where_the_hub_lists_another_season_s_weeks(hub, truth, tmp_path):
+    def next_season(tasks):
+        ids = model_task(tasks, PEAK_WEEK)["output_type"]["pmf"]["output_type_id"]
+        ids["required"] = [
+            str(date.fromisoformat(d) + timedelta(weeks=52)) for d in ids["required"]
+        ]
+
+    other = edited(hub, tmp_path, next_season)
+    with pytest.warns(be.BayesensWarning, match="another season's weeks"):
+        made = run(other, truth, target=[ADMISSIONS, PEAK, PEAK_WEEK], out=tmp_path / "out")
+    assert set(made.left_out) == {PEAK, PEAK_WEEK} and other.validate(made.files[ROUND]).valid
+
+
 def test_all_targets_are_summaries_of_the_same_trajectories(hub, truth, tmp_path):
     def take_all(tasks):
         sampling = model_task(tasks, ADMISSIONS)["output_type"]["sample"]["output_type_id_params"]
