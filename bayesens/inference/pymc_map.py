@@ -153,6 +153,15 @@ def newton_map(
     -----
     ConvergenceWarning
         If no maximum was reached.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     _ = pm.Normal("y", pm.Normal("mean"), observed=[3.0, 3.0])
+    >>> round(float(be.newton_map(model)["mean"]), 6)
+    2.0
     """
     import pymc as pm
 

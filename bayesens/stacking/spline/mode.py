@@ -21,6 +21,9 @@ _SETTLED = 0.02
 _MOST_ROUNDS = 60
 _ROUND_TOL = 3e-3
 _LONGEST_MOVE = 1.5
+# Where the information vanishes, what a scale asks for can jump from far above it to far below.
+# No scale then reproduces itself, and the place of the jump is taken.
+_JUMP = 0.25
 
 
 class Solver(Protocol):
@@ -158,19 +161,25 @@ class _Search:
         if self.evidence.units is None and not self.learned.any():
             return True
         moving = self.scales > 0
-        steps, last = np.ones(moving.sum()), np.zeros(moving.sum())
+        steps, last = np.ones(len(moving)), np.zeros(len(moving))
         for remaining in reversed(range(_MOST_ROUNDS)):
             self.reached = self.climb(_ROUND_TOL, for_scales=bool(self.learned.any())).converged
             proposed = self.propose()
-            change = np.log(proposed[moving] / self.scales[moving])
-            settled = bool(np.abs(change).max(initial=0) < _SETTLED)
+            change = np.log(
+                np.divide(proposed, self.scales, out=np.ones(len(moving)), where=moving)
+            )
+            at_jump = (change * last < 0) & (abs(change) > _JUMP) & (abs(steps * last) < _JUMP / 5)
+            settled = bool(np.all(at_jump | (abs(change) < _SETTLED)))
             if settled or not self.reached or not remaining:
                 break
             ratio = np.divide(change, last, out=np.zeros_like(last), where=abs(last) > _SETTLED / 3)
             steps = np.clip(steps / np.clip(1 - ratio, 0.7, 3), 0.02, 4)
-            self.scales[moving] *= np.exp(np.clip(steps * change, -_LONGEST_MOVE, _LONGEST_MOVE))
+            self.scales *= np.exp(np.clip(steps * change, -_LONGEST_MOVE, _LONGEST_MOVE))
             last = change
-        self.scales = proposed
+        self.scales = np.where(at_jump, self.scales, proposed)
+        for number in np.flatnonzero(at_jump & ~self.learned):
+            affected = number if self.learned.any() else slice(None)
+            self.powers[affected] = (self.scales[number] / self.blocks[number].fixed_scale(1)) ** 2
         return settled or not self.reached
 
     def climb(self, tol: float, *, for_scales: bool = False) -> Optimum:

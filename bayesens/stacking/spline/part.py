@@ -230,9 +230,8 @@ def _fit_candidates(
     part = replace(part, modes=tuple(modes))
     if not len(rows):
         return part
-    design, counts = likelihood.design, np.ones(len(rows))
-    if isinstance(likelihood, MixtureLikelihood):
-        counts = np.bincount(likelihood.cell)
+    cell = likelihood.cell if isinstance(likelihood, MixtureLikelihood) else np.arange(len(rows))
+    design, counts = likelihood.design, np.bincount(cell)
     means = [counts @ weights_of(design, m.coefficients[None], contrast)[0] for m in modes]
     return replace(part, extent=replace(extent, mean_weights=np.array(means) / len(rows)))
 

@@ -37,7 +37,7 @@ _FAULTS = {
     ),
     "settled": (
         "the fit's scales and powers did not settle",
-        "try a smaller learned_spread, a fixed df, or larger groups",
+        "try narrower priors, fewer terms or larger groups",
     ),
 }
 

@@ -109,6 +109,16 @@ def test_a_curve_does_not_make_up_for_a_tight_intercept(flu):
     assert max(block.median for block in fit._parts[()].best.blocks) < 2
 
 
+def test_a_power_that_jumps_settles_at_the_jump(scores, monkeypatch):
+    def powers(search, units):
+        return np.full(len(search.blocks), 0.01 if search.scales[0] > 1 else 0.9)
+
+    monkeypatch.setattr(mode._Search, "calibrated_powers", powers)
+    fit = be.SplineStack(LINE).fit(scores)
+    assert fit.converged
+    np.testing.assert_allclose(fit.terms["power"], 0.25, rtol=0.1)
+
+
 def test_unsettled_scales_are_reported(scores, monkeypatch):
     monkeypatch.setattr(mode, "_MOST_ROUNDS", 1)
     with pytest.warns(be.ConvergenceWarning, match="did not settle"):
