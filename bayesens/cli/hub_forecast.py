@@ -74,7 +74,9 @@ def _run(arguments: argparse.Namespace) -> None:
         step=step_option(arguments),
         **{name: getattr(arguments, name) for name in names},
     )
-    last, path = max(made.files.items())
+    for note in made.notes:
+        say(note)
+    *_, (last, path) = made.files.items()
     written = path if len(made.files) == 1 else f"{len(made.files)} files in {arguments.out}"
     say(f"wrote {written}, with components/, records/ and pictures/ beside")
     weights = made.weights[made.weights["round"] == last].drop(columns="round")

@@ -17,6 +17,10 @@ WEEKS_IN_YEAR = 52
 MOST_WEEKS = 26_000
 
 
+class TooShort(BayesensError):
+    """A series that a model could learn from if it had more weeks."""
+
+
 @dataclass(frozen=True, eq=False)
 class Weekly(Saveable, kind="components.weekly"):
     """Consecutive weeks: the day of each, counted from 1970, and its value or NaN."""
@@ -64,7 +68,7 @@ class Weekly(Saveable, kind="components.weekly"):
         """Drop missing weeks from both ends, and refuse a series that cannot be learned from."""
         seen = np.flatnonzero(~np.isnan(self.values))
         if len(seen) < least:
-            raise BayesensError(
+            raise TooShort(
                 f"the series is too short: {model} needs {least} observed weeks, not {len(seen)}"
             )
         if np.ptp(self.values[seen]) <= 1e-12 * self.values[seen[0]]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesens.components.base import ComponentFit, NoForecast, PooledComponent, PooledComponentFit
 from bayesens.components.forecast import ComponentForecast
+from bayesens.components.week_grid import TooShort
 from bayesens.errors import BayesensError, BayesensWarning
 from bayesens.flusight.contest import Contest
 from bayesens.forecasts.bins import Binned
@@ -64,6 +65,7 @@ class Outcome(Saveable, kind="pipeline.outcome"):
     content: Any = None
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    too_short: bool = False
 
     @contextmanager
     def watching(self, place: str) -> Iterator[None]:
@@ -76,6 +78,7 @@ class Outcome(Saveable, kind="pipeline.outcome"):
                 yield
             except BayesensError as error:
                 self.failures.append(f"{place}: {error}")
+                self.too_short = isinstance(error, TooShort)
             # A user's component can raise anything, and the other fits must go on.
             except Exception as error:
                 self.failures.append(f"{place}: {type(error).__name__}: {error}")

@@ -31,7 +31,7 @@ from bayesens.components.options import (
     week_counts,
 )
 from bayesens.components.scale import Scale, ScaleOptions
-from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, TooShort, Weekly
 from bayesens.errors import BayesensError, ConvergenceWarning, require_choice, warn, whole_number
 
 _LEAST_CASES_LEFT = 10
@@ -197,7 +197,7 @@ def _check_length(cases: Cases, horizon: int) -> None:
     near = np.searchsorted(cases.weeks, cases.weeks + WEEKS_IN_YEAR, side="right")
     near -= np.searchsorted(cases.weeks, cases.weeks - WEEKS_IN_YEAR)
     if len(cases) - near.max(initial=0) < _LEAST_CASES_LEFT:
-        raise BayesensError(
+        raise TooShort(
             f"the series is too short for horizon {horizon}: of {len(cases)} complete cases, fewer "
             f"than {_LEAST_CASES_LEFT} remain when a year is left out on each side of one; give "
             "more weeks, or shorter horizons or lags"

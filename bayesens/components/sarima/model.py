@@ -14,7 +14,7 @@ from bayesens.components.sarima.polynomials import Orders, difference, differenc
 from bayesens.components.sarima.regressors import Regressors
 from bayesens.components.sarima.search import stepwise
 from bayesens.components.scale import ScaleOptions
-from bayesens.components.week_grid import WEEKS_IN_YEAR, Weekly
+from bayesens.components.week_grid import WEEKS_IN_YEAR, TooShort, Weekly
 from bayesens.errors import BayesensError, ConvergenceWarning, warn, whole_number
 
 _HIGHEST_SEARCHED, _HIGHEST_SEASONAL_SEARCHED = 5, 2
@@ -107,7 +107,7 @@ class SARIMA(ScaleOptions, Component):
         lowest, highest = self._bounds(len(seen))
         least = max(WEEKS_IN_YEAR // 2, 2 * (sum(lowest) + len(regressors.names)))
         if len(seen) < least:
-            raise BayesensError(
+            raise TooShort(
                 f"the series is too short: SARIMA needs {least} weeks after differencing, "
                 f"not {len(seen)}"
             )

@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayesens.errors import BayesensError
 from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.columns import numbers
-from bayesens.hub.config import Rule, TasksConfig
+from bayesens.hub.columns import ROUND_COLUMNS, numbers
+from bayesens.hub.config import ROUND_ID, TasksConfig
 from bayesens.hub.derived import RATE_CHANGE, Derived, derived_targets
+from bayesens.hub.rule import Rule
 from bayesens.hub.schedule import day_of
 from bayesens.hub.task_facts import date_column
 from bayesens.surveillance.observations import UNNAMED_LOCATION
@@ -113,6 +114,8 @@ def _asks(
             fixed[name] = min(values, key=lambda text: abs((day_of(text) or day) - day))
         else:
             further[name] = values
+    if day_of(round_id) is None:
+        day = next((own for name in ROUND_COLUMNS if (own := day_of(fixed.get(name, "")))), day)
     if derived is None or derived.kind == RATE_CHANGE:
         steps, days = _steps(rule, day, dated)
     else:
@@ -122,10 +125,12 @@ def _asks(
     kind, base = (STEP_AHEAD, target) if derived is None else (derived.kind, derived.base)
     weeks = np.tile(week_of(days), len(places) if kind in (STEP_AHEAD, RATE_CHANGE) else 1)
     start = int(week_of([day])[0]) - 1
+    # A round that has a name is in no task column, yet its rows must say which it is.
+    columns = list(dict.fromkeys([*config.columns(round_id), *{ROUND_ID} & set(fixed)]))
     asks = []
     for values in product(*further.values()) if len(tasks) else ():
         where = dict(zip(further, values, strict=True))
-        labels = tasks.assign(**where).reindex(columns=config.columns(round_id), fill_value="")
+        labels = tasks.assign(**where).reindex(columns=columns, fill_value="")
         asks.append(Ask(rule, target, kind, Series(base, (*where.items(),)), labels, weeks, start))
     return asks
 

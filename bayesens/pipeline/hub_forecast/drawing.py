@@ -1,6 +1,7 @@
 """The tasks that draw each component's trajectories, and the order in which they are run."""
 
 import inspect
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from bayesens.components.base import PooledComponent
 from bayesens.components.options import consecutive
 from bayesens.components.scale import ScaleOptions, learned_offsets
+from bayesens.errors import listing
 from bayesens.forecasts.calendar import MMWR
 from bayesens.pipeline.fingerprint import UNDIGESTED
 from bayesens.pipeline.hub_forecast.asking import Series
@@ -110,6 +112,7 @@ class Drawer:
         self._spec, self._knowledge, self._runner = spec, knowledge, runner
         self._fits: dict[tuple[Origin | None, str], dict[str, Any]] = {}
         self._records: dict[tuple[Origin, str, Origin | None], ByLocation] = {}
+        self._too_short: dict[tuple[Origin, str], list[str]] = defaultdict(list)
         self.reports: list[tuple[str, Outcome]] = []
 
     def draw(self, wanted: Mapping[Origin, int], known: list[Series]) -> dict[Origin, Drawn]:
@@ -135,6 +138,15 @@ class Drawer:
             drawn[now].records.setdefault(key[0].week, {})[key[1]] = self._records[key]
         self._records = {key: self._records[key] for _, key in plan}
         return drawn
+
+    def sitting_out(self) -> list[str]:
+        """Say which components had too little history to take part in the latest round."""
+        return [
+            f"{name} has too little history of {origin.series} to take part"
+            + f" in {listing(places, 3)}" * bool(self._fits[origin, name])
+            for (origin, name), places in self._too_short.items()
+            if (origin, name) in self._fits
+        ]
 
     def _earlier(self, now: Origin) -> list[Origin]:
         weeks = range(now.week - self._spec.hub.record_weeks, now.week)
@@ -164,7 +176,10 @@ class Drawer:
         self._fits = {key: self._fits.get(key, {}) for key in keys}
         outcomes = self._runner.run([task for _, task in tasks], "fits") if tasks else []
         for (origin, task), outcome in zip(tasks, outcomes, strict=True):
-            self.reports.append((task.name, replace(outcome, content=None)))
+            if outcome.too_short:
+                self._too_short[origin, task.name].append(task.locations[0])
+            else:
+                self.reports.append((task.name, replace(outcome, content=None)))
             if outcome.content is not None:
                 self._fits[origin, task.name][task.locations[0]] = outcome.content
 

@@ -91,12 +91,7 @@ class Knowledge:
         data = self._truths.surveillance(series.target, day, where)
         if (data.final < 0).any(axis=None):
             raise BayesensError("its series has negative values, which no component takes")
-        if data.revisions is None:
-            return data
-        # Some hubs date a release by the last week in it, which then seems not yet to be over.
-        newest = data.revisions.groupby("issue")["week"].transform("max")
-        issues = np.maximum(data.revisions["issue"], newest)
-        return replace(data, revisions=data.revisions.assign(issue=issues))
+        return data
 
     def _view(self, origin: Origin) -> View:
         data, current = self.data(origin.series, origin.day), MMWR.season(origin.week)

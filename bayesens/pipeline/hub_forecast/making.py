@@ -69,7 +69,7 @@ class Maker:
             for name, each in self._paths(origin, own, weighing).items():
                 paths[name][origin.series] = each
             if weighing.weights.empty:
-                causes[origin.series] = "no component could forecast it"
+                causes[origin.series] = "no component has enough of its history"
                 continue
             self.targets.add(origin.series.target)
             weights.append(_weights_table(round_id, origin.series, weighing))

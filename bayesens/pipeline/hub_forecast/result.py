@@ -68,6 +68,8 @@ class HubForecast(Displayable):
         Each round's file, if they were written.
     left_out : dict
         The targets of the last round that were not forecast, each with the cause.
+    notes : tuple of str
+        The components that had too little history to take part in the last round.
     """
 
     forecasts: pd.DataFrame
@@ -75,6 +77,7 @@ class HubForecast(Displayable):
     scores: pd.DataFrame | None
     files: dict[str, Path]
     left_out: dict[str, str]
+    notes: tuple[str, ...]
     _last: Round
 
     def plot(self) -> Figure:

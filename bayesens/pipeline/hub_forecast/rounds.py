@@ -1,5 +1,6 @@
 """Forecast a hub's rounds from its own target data."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -70,8 +71,10 @@ def forecast_hub(
     out : str or path, optional
         A folder for the submissions, with ``components/``, ``records/``, ``pictures/`` and
         ``cache/`` in it. Nothing is written without it.
-    workers, scheduler, progress
+    workers, scheduler
         As in :func:`hindcast`.
+    progress : bool
+        Whether a terminal shows a progress bar.
 
     Returns
     -------
@@ -98,10 +101,11 @@ def forecast_hub(
     outputs = [folder / f"{name}-{model_id}.csv" for name in wanted] if folder else []
     with protecting(inputs, {"out": outputs}), single_blas_thread():
         knowledge = Knowledge(truths, design, _older(sources))
-        runner = Runner(folder, workers, scheduler, progress and len(wanted) == 1)
+        shown = progress and sys.stderr.isatty()
+        runner = Runner(folder, workers, scheduler, shown and len(wanted) == 1)
         maker = Maker(design, knowledge, runner, choice)
         made, weights, files, last = {}, [], {}, None
-        for name in tqdm(wanted, "rounds", unit="round", disable=not progress or len(wanted) == 1):
+        for name in tqdm(wanted, "rounds", unit="round", disable=not shown or len(wanted) == 1):
             own = hub if name in hub._config.round_ids else for_round(hub, name)
             with naming(f"round {name}"):
                 if (one := maker.make(own._config, name)) is None:
@@ -115,11 +119,13 @@ def forecast_hub(
     assert last is not None
     scores = compare_with_hub(hub, made, model_id, truths) if len(wanted) > 1 else None
     forecasts, shares = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
-    return HubForecast(forecasts, shares, scores, files, maker.left_out, last)
+    return HubForecast(
+        forecasts, shares, scores, files, maker.left_out, (*maker.drawer.sitting_out(),), last
+    )
 
 
 def _rounds(hub: Hub, rounds: Any, truths: Truths) -> tuple[str, ...]:
-    known = sorted({*hub._config.round_ids, *hub.rounds})
+    known = hub._config.in_order({*hub._config.round_ids, *hub.rounds})
     if rounds is not None:
         if not (wanted := chosen_rounds(rounds, known)):
             raise BayesensError("rounds is empty: give a date, several, or FIRST:LAST")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayesens.hub.columns import ID, TYPE, VALUE, numbers
-from bayesens.hub.config import Rule
 from bayesens.hub.derived import (
     CATEGORIES,
     PEAK_HEIGHT,
@@ -18,6 +17,7 @@ from bayesens.hub.derived import (
     peak_shares,
     rate_change,
 )
+from bayesens.hub.rule import Rule
 from bayesens.pipeline.hub_forecast.asking import STEP_AHEAD, Ask, Series, week_of
 from bayesens.pipeline.hub_forecast.paths import Paths
 

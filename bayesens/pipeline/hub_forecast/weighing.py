@@ -62,7 +62,7 @@ def weigh(spec: Spec, drawn: Drawn, known: pd.DataFrame, target: str) -> Weighin
         shares = weights.reindex(known.columns).fillna(0).to_numpy()
         spread = spread_factors(errors, shares[:, None], recency[-1][:, None])
     last = pd.Series(np.exp(records[-1]), names).where(present.any())
-    return Weighing(weights, pd.Series(offsets, known.columns), last, spread)
+    return Weighing(weights, pd.Series(offsets, known.columns), last / last.min(), spread)
 
 
 def crps(errors: np.ndarray) -> np.ndarray:

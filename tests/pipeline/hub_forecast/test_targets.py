@@ -1,4 +1,5 @@
 import dataclasses
+import json
 from datetime import date, timedelta
 
 import numpy as np
@@ -149,8 +150,8 @@ def test_a_week_without_a_release_is_forecast_too(hub, truth):
 
 def test_one_year_of_data_is_enough(hub, truth):
     year = truth[truth["target_end_date"] > "2024-01-06"]
-    with pytest.warns(be.BayesensWarning, match="flat failed .* too short"):
-        made = run(hub, year)
+    made = run(hub, year)
+    assert made.notes[0] == f"flat has too little history of {ADMISSIONS} to take part"
     assert set(made.forecasts["target"]) == {ADMISSIONS, VISITS, CHANGE, PEAK, PEAK_WEEK}
     final = reports(truth, "06", ROUND)
     median = values(made, ADMISSIONS).loc[0, "0.5"]
@@ -185,6 +186,20 @@ def test_another_hub_s_columns_dates_and_output_types(hub, truth, tmp_path):
     assert set(rows["target_end_date"].astype(str)) == {ROUND}
     medians = rows.query("output_type == 'median'").set_index("age_group")["value"]
     assert medians["old"] == pytest.approx(3 * medians["young"], rel=0.15)
+
+
+def test_a_round_with_a_name_is_dated_by_its_deadline(hub, truth, tmp_path):
+    document = json.loads((hub._path / "hub-config" / "tasks.json").read_text())
+    entry = document["rounds"][0]
+    entry |= {"round_id": "round_1", "round_id_from_variable": False}
+    entry["submissions_due"] = {"start": "2025-01-01", "end": DUE}
+    entry["model_tasks"] = [model_task(entry["model_tasks"], ADMISSIONS)]
+    entry["model_tasks"][0]["task_ids"]["reference_date"] = {"required": [ROUND], "optional": None}
+    (tmp_path / "tasks.json").write_text(json.dumps(document))
+    other = be.Hub(hub._path, tasks=tmp_path / "tasks.json")
+    made = run(other, truth, "round_1", out=tmp_path / "out")
+    assert other.validate(made.files["round_1"]).valid
+    assert set(made.forecasts.query("horizon == 0")["target_end_date"].astype(str)) == {ROUND}
 
 
 @pytest.mark.parametrize(
