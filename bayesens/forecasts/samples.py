@@ -43,7 +43,7 @@ def pool_samples(
 
     ``draws`` has shape (task, model, draw), padded with NaN; one place on the last axis is one
     path over the tasks. ``weights`` has shape (task, model), and is averaged over the tasks that
-    have the most models, so that paths stay whole. In a task with other models, the fewest paths
+    have the same models, so that paths stay whole. In a task with other models, the fewest paths
     that will do change hands. So they do between ``groups`` of tasks, such as locations, each of
     which keeps its own weights. The result has shape (task, count).
     """
@@ -52,10 +52,9 @@ def pool_samples(
     shares = share_weights(weights, present)
     groups = np.zeros(len(draws), dtype=int) if groups is None else groups
     fullest = present.sum(axis=1).argmax()
-    for group in np.unique(groups):
-        own = np.flatnonzero(groups == group)
-        usual = own[(present[own] == present[own[present[own].sum(axis=1).argmax()]]).all(axis=1)]
-        shares[usual] = shares[usual].mean(axis=0)
+    alike = np.unique(np.column_stack([groups, present]), axis=0, return_inverse=True)[1].ravel()
+    for number in range(alike.max() + 1):
+        shares[alike == number] = shares[alike == number].mean(axis=0)
     start = rng.random()
     owners = rng.permutation(_allot(shares[fullest], count, start))
     # Handing out a shuffle of a model's draws in turn repeats none until all are used.

@@ -11,6 +11,7 @@ from bayesens.errors import BayesensError, suggestion
 from bayesens.hub.columns import TYPE, dates, numbers, round_suggestion, task_columns
 from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.files import MODEL_ID
+from bayesens.hub.schedule import day_of
 from bayesens.hub.task_facts import target_ids
 from bayesens.hub.tidying import distinct_tasks
 
@@ -89,7 +90,8 @@ def _gap(name: str, end: str, known: Sequence[str]) -> float:
     """Tell by its sign on which side of a span's end a round lies; NaN if nothing dates it."""
     if not end or end in known:
         return known.index(name) - known.index(end) if end else 0
-    return float(dates(pd.Series([end, name])).diff().dt.days.iloc[1])
+    day = day_of(name)
+    return (day - pd.Timestamp(end)).days if day else np.nan
 
 
 def require_model_id(model_id: str) -> None:

@@ -1,7 +1,7 @@
 """Combine a hub's models with the weights of a fitted stack."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bayesens.hub.pool import Pool
 from bayesens.hub.recalling import own_covariates
 from bayesens.hub.records import OWN_COVARIATES
 from bayesens.hub.tidying import tidy_output
-from bayesens.hub.weighing import Weights, case_table, members, weigh
+from bayesens.hub.weighing import Weights, alike_across_parts, case_table, members, weigh
 from bayesens.tables.weights import WeightSource, open_weights
 
 _OWN_SUFFIXES = (UNCERTAINTY, *(f"_{name}" for name in OWN_COVARIATES))
@@ -195,7 +195,8 @@ def pool_of(forecasts: Forecasts, weights: Weights) -> Pool:
             kept = block.keep(is_member)
             tasks, models, values = kept.by_task()
             shares = weights.shares(block.output_type, tasks, models, ~np.isnan(values).all(axis=2))
-            mixtures.append(Mixtures(kept, tasks, models, values, shares))
+            each = Mixtures(kept, tasks, models, values, shares)
+            mixtures.append(replace(each, shares=alike_across_parts(forecasts, each, shares)))
     if left := sorted(unpooled.difference(*(each.tasks.tolist() for each in mixtures))):
         warn(
             f"left out {len(left)} tasks of {listing(dict.fromkeys(forecasts.targets[left]))}, "

@@ -38,6 +38,18 @@ class Hub(Displayable):
         The hub's top folder, which holds ``hub-config``.
     tasks : str or path, optional
         A ``tasks.json`` to use instead of the hub's current one, such as a past season's.
+
+    Examples
+    --------
+    >>> import bayesens as be
+    >>> _ = be.simulate_hub("hub")
+    >>> hub = be.Hub("hub")
+    >>> output = hub.read_output(models="sim-wide", rounds="2025-01-11")
+    >>> "observation" in hub.read_truth()
+    True
+    >>> path = hub.write(output, "submissions", model_id="myteam-copy")
+    >>> path.name, hub.validate(path).valid
+    ('2025-01-11-myteam-copy.csv', True)
     """
 
     def __init__(self, path: StrPath, *, tasks: StrPath | None = None) -> None:

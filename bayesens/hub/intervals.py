@@ -12,7 +12,7 @@ from bayesens.hub.blocks import Mixtures
 from bayesens.hub.columns import ID, TYPE
 from bayesens.hub.distributions import quantiles_at
 from bayesens.hub.pool import Pool, pooled_values
-from bayesens.hub.weighing import Weights
+from bayesens.hub.weighing import Weights, alike_across_parts
 
 _DRAWS = 400
 _TASKS_AT_ONCE = 256
@@ -45,7 +45,8 @@ def with_intervals(
             everywhere = replace(weights, fitted=fitted.reshape(-1, fitted.shape[2]))
             tiled = np.tile(present, (len(drawn), 1))
             shares = everywhere.shares(kind, np.arange(len(tiled)), some.models, tiled)
-            ids, (lower, upper) = _ends(some, shares.reshape(len(drawn), *present.shape), prob)
+            shares = alike_across_parts(pool.output, some, shares.reshape(-1, *present.shape))
+            ids, (lower, upper) = _ends(some, shares, prob)
             ends = {
                 ID: np.tile(ids, len(some.tasks)),
                 "lower": lower.ravel(),

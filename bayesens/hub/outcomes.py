@@ -12,14 +12,13 @@ from bayesens.hub.config import TasksConfig, label
 from bayesens.hub.derived import CATEGORIES, RATE_CHANGE, Derived
 from bayesens.hub.derived_truths import Series, peaks, peaks_in_season, rate_changes
 from bayesens.hub.target_data import DATE
-from bayesens.hub.task_facts import date_column, round_dates, target_dates
+from bayesens.hub.task_facts import date_column, part_column, round_dates, target_dates
 from bayesens.hub.truth_rows import TruthRows
 from bayesens.hub.truth_sources import LATEST, Keys, Source, TargetFault, day_labels, day_numbers
 
 # A dated source ranks by the day of its latest release, which is above these.
 _DERIVED, _UNDATED = -2e6, -1e6
 _SATURDAY = 2
-_PARTS = ("clade", "variant", "strain", "lineage", "subtype", "serotype", "pathogen", "category")
 
 
 class Lookup:
@@ -167,10 +166,7 @@ class Lookup:
         published = published[np.isfinite(published)]
         if rule.support(target).whole or (published.max(initial=0) <= 1 and (published % 1).any()):
             return values
-        others = [n for n in source.keys if n not in (DATE, "location", "horizon")]
-        others = [name for name in others if config.kinds.get(name) != "date"]
-        parts = [name for name in others if name in _PARTS] or others
-        if len(parts) != 1:
+        if (part := part_column((name for name in source.keys if name != DATE), config)) is None:
             cause = (
                 f"{target!r} is a share, and its target data holds counts; no one column among "
                 f"{listing(source.keys)} names the parts of the whole, so give shares in --truth"
@@ -178,9 +174,9 @@ class Lookup:
             self._rows.fault(target, TargetFault(cause))
             return np.full(values.shape, np.nan)
         total = np.zeros(values.shape)
-        for name in source.keys[parts[0]]:
+        for name in source.keys[part]:
             same = pd.Categorical.from_codes(np.zeros(values.shape[1], dtype=int), [name])
-            total += np.nan_to_num(look_up({**keys, parts[0]: same}))
+            total += np.nan_to_num(look_up({**keys, part: same}))
         whole = 100 if "percent" in str(about.get("target_units")).casefold() else 1
         return whole * values / np.where(total > 0, total, np.nan)
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesens.hub.columns import DATE_COLUMNS, ROUND_COLUMNS, dates, numbers
-from bayesens.hub.config import TasksConfig
+from bayesens.hub.config import ROUND_ID, TasksConfig
 
 _DAYS_IN = {"day": 1, "week": 7}
 _FARTHEST_DAYS = 36_525
+_PARTS = ("clade", "variant", "strain", "lineage", "subtype", "serotype", "pathogen", "category")
 _DAY = np.timedelta64(1, "D")
 
 
@@ -59,6 +60,15 @@ def date_column(columns: Iterable[str], config: TasksConfig | None) -> str | Non
         names = [name for name in names if config.kinds.get(name) == "date"]
     else:
         names = [name for name in names if {"date", "end"} & set(str(name).split("_"))]
+    return names[0] if len(names) == 1 else None
+
+
+def part_column(columns: Iterable[str], config: TasksConfig) -> str | None:
+    """Name the one task column that can hold the parts of a whole, such as its clades."""
+    marks = {name for keys in config.target_keys.values() for name in keys}
+    names = [name for name in columns if name not in ("location", "horizon", ROUND_ID, *marks)]
+    names = [name for name in names if config.kinds.get(name) != "date"]
+    names = [name for name in names if name in _PARTS] or names
     return names[0] if len(names) == 1 else None
 
 

@@ -16,9 +16,11 @@ from bayesens.forecasts.covariates import (
 )
 from bayesens.forecasts.pooling import share_weights
 from bayesens.forecasts.score_columns import UNCERTAINTY
-from bayesens.hub.blocks import Forecasts
+from bayesens.hub.blocks import Forecasts, Mixtures
 from bayesens.hub.columns import TYPE
 from bayesens.hub.distributions import describe_tasks, describing, uncertainty
+from bayesens.hub.task_facts import part_column
+from bayesens.hub.tidying import distinct_tasks
 from bayesens.tables.weights import WeightTable
 
 
@@ -52,6 +54,24 @@ class Weights:
         fitted = self.by_type.get(output_type, self.fitted)[np.ix_(tasks[rows], models)]
         shares[rows] += share_weights(fitted, known[rows]) * known[rows].sum(axis=1, keepdims=True)
         return shares / shares.sum(axis=1, keepdims=True)
+
+
+def alike_across_parts(forecasts: Forecasts, each: Mixtures, shares: np.ndarray) -> np.ndarray:
+    """Average shares of shape (..., task, model) over a whole's parts, such as its clades.
+
+    The pool's means and draws of those parts then total 1, as each model's do.
+    """
+    block, config = each.block, forecasts.config
+    kind = block.rule.about(block.target).get("target_type") if block.rule else None
+    if config is None or kind != "compositional" or block.output_type not in ("mean", "sample"):
+        return shares
+    if (part := part_column(forecasts.tasks, config)) is None:
+        return shares
+    whole = distinct_tasks(forecasts.tasks.iloc[each.tasks].drop(columns=part))[0]
+    by_task = np.moveaxis(shares, -2, 0)
+    totals = np.zeros((whole.max() + 1, *by_task.shape[1:]))
+    np.add.at(totals, whole, by_task)
+    return share_weights(np.moveaxis(totals[whole], 0, -2), ~np.isnan(each.values).all(axis=2))
 
 
 def task_table(forecasts: Forecasts) -> pd.DataFrame:

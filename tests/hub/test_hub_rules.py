@@ -137,3 +137,22 @@ def test_a_hub_of_arrow_files_is_written_and_read(tmp_path):
     path = hub.write(rows(), tmp_path / "model-output" / "t-a", model_id="t-a")
     assert path.suffix == ".arrow" and hub.validate(path).valid
     assert be.Hub(tmp_path).read_output()["value"].tolist() == [8, 10, 12]
+
+
+@pytest.mark.parametrize("has_hub", [True, False])
+def test_shares_total_one_though_weights_differ_by_clade_and_models_by_date(tmp_path, has_hub):
+    clades, dates = ["x", "y"], {0: ROUND, 1: NEXT}
+    types = output_type("mean", None) | sample_type(None, 8, 8)
+    task = model_task(IDS | {"clade": clades}, types, "proportion", target_type="compositional")
+    output = []
+    for model, first, horizons in [("t-a", 0.9, [0, 1]), ("t-b", 0.2, [0, 1]), ("t-c", 0.5, [0])]:
+        for horizon in horizons:
+            for clade, share in zip(clades, [first, 1 - first], strict=True):
+                own = TASK | {"horizon": horizon, "target_end_date": dates[horizon], "clade": clade}
+                output += [rows(own, [share] * 8, "abcdefgh", "sample", model)]
+                output += [rows(own, [share], [None], "mean", model)] * has_hub
+    weights = pd.DataFrame({"clade": clades, "t-a": [0.8, 0.1], "t-b": [0.1, 0.8], "t-c": 0.1})
+    hub = sketch(tmp_path, task) if has_hub else None
+    pooled = be.combine_hub(weights, pd.concat(output), hub=hub)
+    totals = pooled.groupby(["horizon", "output_type_id"], dropna=False)["value"].sum()
+    assert totals.tolist() == pytest.approx([1] * 2 * (8 + has_hub))
