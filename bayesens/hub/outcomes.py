@@ -55,7 +55,8 @@ class Lookup:
         """Gather from everything that can tell the outcomes of one target's tasks."""
         tasks = pd.DataFrame({name: relabel(column) for name, column in tasks.items()})
         is_placed = "location" in self._rows.keys or "location" not in tasks
-        if not is_placed and tasks["location"].nunique() > 1:
+        listed = self._config.labels("location") if self._config else set()
+        if not is_placed and len(listed) != 1 and tasks["location"].nunique() > 1:
             raise BayesensError(
                 "the forecasts have several locations, and the target data names none; give its "
                 "column with --location-column (location= of read_truth in Python)"
@@ -72,6 +73,8 @@ class Lookup:
         has_dates = date_column(tasks, self._config) is not None
         for source in sources:
             self.add(source, self._in_step(keys, source, target, has_dates), target, over)
+        if not is_placed and len(listed) == 1 and tasks["location"].nunique() > 1:
+            self.values[:, ~tasks["location"].isin(listed)] = np.nan
 
     def add(
         self,

@@ -128,12 +128,21 @@ class TruthRows:
                 found = list(sources_of(rows[is_own], keys, oracle, kind, ids))
             elif kind:
                 found = list(sources_of(rows[is_unnamed], keys, oracle, kind, ids))
+            elif self._is_stray(target):
+                found = []
             else:
                 if oracle not in self._unnamed:
                     self._unnamed[oracle] = list(sources_of(rows[is_unnamed], keys, oracle, "", ()))
                 found = self._unnamed[oracle]
             self._found[key] = found
         return self._found[key]
+
+    def _is_stray(self, target: str) -> bool:
+        """Tell whether a target is only some team's slip, which must not claim the hub's series."""
+        if self._is_strict or self._config is None:
+            return False
+        listed = {*self._config.targets, *self._config.labels("target")}
+        return bool(listed) and target not in listed
 
     def _tidy(self, table: pd.DataFrame, chosen: np.ndarray, value: str) -> pd.DataFrame:
         part = slice(None) if chosen.all() else chosen

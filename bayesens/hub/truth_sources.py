@@ -16,6 +16,7 @@ from bayesens.tables.labels import match_locations
 
 OUTCOME, PUBLIC = "outcome", "public"
 LATEST = 2**31
+_FARTHEST_DAY = 100_000
 
 # Two values for one task and release are refused only if that task is asked for.
 _CLASH = -np.inf
@@ -122,6 +123,7 @@ def day_numbers(column: pd.Categorical) -> np.ndarray:
 
 def day_labels(days: np.ndarray) -> pd.Categorical:
     """Spell numbers of days as tidy dates."""
+    days = np.where(np.abs(days) < _FARTHEST_DAY, days, np.nan)
     codes, distinct = pd.factorize(days, use_na_sentinel=False)
     return relabel(pd.to_datetime(distinct, unit="D"))[codes]
 

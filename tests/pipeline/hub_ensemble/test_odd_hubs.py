@@ -242,3 +242,18 @@ def test_delphis_weeks_are_dated_by_their_sundays_and_may_be_in_arrow(tmp_path):
     (tmp_path / "target-data").mkdir()
     pd.DataFrame(truth).to_feather(tmp_path / "target-data/time-series.arrow")
     assert be.score_hub(rows(), hub=hub)["observed"].tolist() == [9]
+
+
+@pytest.mark.parametrize("slip", [{"target": "hosps"}, {"location": "1st"}])
+def test_one_teams_slip_does_not_unsettle_a_series_of_one_target_and_place(folder, slip):
+    def one_place(entry):
+        entry["model_tasks"][0]["task_ids"]["location"]["optional"] = ["01"]
+        return [entry]
+
+    configure(folder, one_place)
+    rewrite(folder, "*", lambda own: own[own["location"] == "01"])
+    rewrite(folder, f"{name(DAYS[1])}-t-fair.csv", lambda own: pd.concat([own, own.assign(**slip)]))
+    truth = releases(DAYS).query("location == '01'")
+    put(folder / SERIES, truth.drop(columns=["target", "location"]))
+    leaders = be.ensemble_hub(folder).leaders
+    assert leaders.index[0] == ("hosp", "t-good") and leaders["record"].iloc[0] < 1
