@@ -12,17 +12,23 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 def documented(name):
-    """Yield the docstring of a public name, and those of the members that it does not inherit."""
+    """Yield the docstring of a public name, and those of its members by where they are defined."""
     value = getattr(be, name)
     if not callable(value):
         return
-    yield name, inspect.getdoc(value) or ""
-    for member, each in vars(value).items() if inspect.isclass(value) else ():
-        if not member.startswith("_") and (callable(each) or hasattr(each, "__get__")):
-            yield f"{name}.{member}", inspect.cleandoc(each.__doc__ or "")
+    yield name, inspect.cleandoc(value.__doc__ or "")
+    for owner in value.__mro__ if inspect.isclass(value) else ():
+        for member, each in vars(owner).items():
+            if not member.startswith("_") and hasattr(each, "__get__"):
+                yield f"{owner.__name__}.{member}", inspect.cleandoc(each.__doc__ or "")
 
 
 EXAMPLES = {label: text for name in be.__all__ for label, text in documented(name) if ">>>" in text}
+
+
+def test_every_public_function_has_an_example():
+    functions = [name for name in be.__all__ if inspect.isfunction(getattr(be, name))]
+    assert [name for name in functions if name not in EXAMPLES] == []
 
 
 @pytest.mark.filterwarnings("default::bayesens.errors.BayesensWarning")
