@@ -1,7 +1,10 @@
 """The commands for hubverse hubs."""
 
 import argparse
+import warnings
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from bayesens.cli import hub_ensemble, hub_forecast, hub_report
 from bayesens.cli.forecast_flags import (
@@ -17,6 +20,7 @@ from bayesens.cli.hub_flags import add_horizons_flag, add_hub_argument, add_task
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads, writes
 from bayesens.cli.reading import add_truth_flags, described_truth, read_truth, step_option
+from bayesens.errors import BayesensError
 
 _SCORE = 'hub score FluSight-forecast-hub --target "wk inc flu hosp" --out scores.csv'
 _COMBINE = "hub combine hub.fit FluSight-forecast-hub --round 2025-01-11 --out submissions/"
@@ -190,6 +194,8 @@ def _combine(arguments: argparse.Namespace) -> None:
             rows = tables[arguments.interval_out].drop(columns=["lower", "upper"])
         if arguments.weights:
             tables[arguments.weights] = weighed.pool.weights_table()
+        if own != arguments.model_id:
+            _refuse_to_replace_a_model(hub, own, rows, arguments)
         with together():
             path = hub.write(rows, arguments.out, model_id=arguments.model_id)
             for name, table in tables.items():
@@ -197,6 +203,27 @@ def _combine(arguments: argparse.Namespace) -> None:
     say(f"wrote {path}: {len(rows)} rows")
     for name in tables:
         say(f"wrote {name}")
+
+
+def _refuse_to_replace_a_model(
+    hub: Any, model: str, rows: Any, arguments: argparse.Namespace
+) -> None:
+    """Keep a file in the hub that only its name says is the ensemble's, unless it is the same."""
+    from bayesens.hub.roles import roles_of
+    from bayesens.overwriting import identity
+
+    out = Path(arguments.out).expanduser()
+    submitted = map(identity, hub._folder.files.get((model, arguments.round), ()))
+    if identity(out) not in submitted or model in roles_of(hub).of_hub_models:
+        return
+    with TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if hub.write(rows, Path(scratch, out.name)).read_bytes() == out.read_bytes():
+            return
+    raise BayesensError(
+        f"{out}: is {model}'s forecast in the hub, and --out would overwrite it; write elsewhere "
+        f"or, if that model is this ensemble, say so with --model-id {model}"
+    )
 
 
 def _validate(arguments: argparse.Namespace) -> None:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
+from tests.hub.hubs import ROUND, file_of, write_hub
 
 ROUND = "2025-01-11"
 
@@ -88,3 +89,14 @@ def test_one_season_of_flusight_does_not_mislead_the_next(data, tmp_path):
     everything = be.combine_hub(fit, hub.read_output(rounds=ROUND), hub=hub)
     assert everything["target"].nunique() == 4
     assert hub.validate(hub.write(everything, tmp_path / "out")).problems == ()
+
+
+def test_a_teams_file_is_replaced_only_by_its_own_model_id(cli, tmp_path):
+    write_hub(tmp_path)
+    path = file_of(tmp_path, "t-a")
+    command = "hub", "combine", "equal", tmp_path, "--round", ROUND, "--out", path
+    before, refused = path.read_bytes(), cli(*command)
+    assert refused.status == 1 and "would overwrite it" in refused.err
+    assert path.read_bytes() == before
+    assert cli(*command, "--model-id", "t-a").status == 0 and path.read_bytes() != before
+    assert cli(*command).status == 0
