@@ -16,6 +16,7 @@ from bayesens.tables.states import STATES
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 _ACROSS, _MOST_PANELS, _MOST_SERIES = 9, 63, 4
+_LONGEST_NAME = 15
 _BANDS = ((0, 4, 0.2, "95%"), (1, 3, 0.4, "50%"))
 # The part of a cell that its panel fills.
 _LEFT, _WIDTH, _HEIGHT = 0.02, 0.9, 0.74
@@ -56,7 +57,10 @@ def plot_locations(figure: Figure, series: list[Fans], title: str) -> Figure:
 def _block(ax: Axes, fans: Fans, count: int, across: int) -> None:
     seen, ahead = len(fans.past), fans.quantiles.shape[-1] - 1
     steps = _LEFT + _WIDTH * np.arange(seen + ahead) / (seen + ahead - 1)
-    names = {code: name for code, _, name in STATES} if fans.past.shape[1] > 1 else {}
+    names = {code: name if len(name) <= _LONGEST_NAME else short for code, short, name in STATES}
+    # Codes such as 01 are US states only where all of them are.
+    if not set(fans.past) <= {*names, "US"}:
+        names = {}
     rules, reported, medians = [], [], []
     bands: list[list[np.ndarray]] = [[] for _ in _BANDS]
     for number, location in enumerate(fans.past.columns[:count]):
@@ -75,7 +79,13 @@ def _block(ax: Axes, fans: Fans, count: int, across: int) -> None:
             )
             shapes.append(np.column_stack(around)[~np.isnan(around[1])])
         y = floor + _HEIGHT + 0.03
-        ax.text(x[0], y, shorten(names.get(location, location), 15), fontsize=8, in_layout=False)
+        ax.text(
+            x[0],
+            y,
+            shorten(names.get(location, location), _LONGEST_NAME),
+            fontsize=8,
+            in_layout=False,
+        )
         ax.text(x[-1], y, f"{top:,g}", fontsize=7, color="0.4", ha="right", in_layout=False)
     ax.add_collection(LineCollection(rules, colors=FAINT, linewidths=0.6))
     for shapes, (_, _, shade, _) in zip(bands, _BANDS, strict=True):
