@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
-from tests.hub.hubs import ROUND, file_of, write_hub
+from tests.hub.hubs import file_of, write_hub
 
 ROUND = "2025-01-11"
 
