@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= auto
+TESTS ?=
 BENCHMARKS ?= stacking_speed stacking_accuracy flusight component_speed
 STUDIES = nuts coverage component_accuracy kcde_simulation hindcast other_series
 BIN = $(VENV)/bin
@@ -17,7 +18,7 @@ demo: $(VENV)/.installed
 	$(BIN)/bayesens demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -91,8 +91,8 @@ def dates(values: pd.Series) -> pd.Series:
     else:
         codes, distinct = pd.factorize(values)
     parsed = pd.to_datetime(np.array(distinct, dtype=object), format="%Y-%m-%d", errors="coerce")
-    days = np.append(parsed.to_numpy(), np.datetime64("NaT"))
-    days[(days < _FIRST_DAY) | (days >= _LAST_DAY)] = np.datetime64("NaT")
+    days = np.append(parsed.to_numpy(), np.datetime64("NaT", "D"))
+    days[(days < _FIRST_DAY) | (days >= _LAST_DAY)] = np.datetime64("NaT", "D")
     return pd.Series(days[codes], index=values.index)
 
 

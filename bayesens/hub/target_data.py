@@ -198,7 +198,7 @@ def _days(table: Table, heading: str, config: TasksConfig, own: str | None) -> n
             edge = -1
         if not edge or heading in (own, config.date_col) or len(_weekdays(ends)) != 1:
             return ends.astype("datetime64[s]")
-        ends = ends + 6 * (edge < 0)
+        ends = ends + np.timedelta64(6, "D") * (edge < 0)
     listed = np.array([day for text in config.labels(own or "") if (day := day_of(text))], "M8[D]")
     if len(weekdays := _weekdays(listed)) == 1:
         # Failing a word in its name, a hub's Monday starts an ISO week.

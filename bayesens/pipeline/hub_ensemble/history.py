@@ -66,7 +66,7 @@ class History:
         if UNCERTAINTY[1:] in self._own:
             own[UNCERTAINTY] = uncertainties(described)
         ages = self._days.to_numpy()[:, None] - due.to_numpy()
-        counts = (ages > np.timedelta64(0)) & (ages <= REMEMBERED.to_numpy())
+        counts = (ages > np.timedelta64(0, "D")) & (ages <= REMEMBERED.to_numpy())
         counts &= is_forecast(described, task_days(described), due)
         cases = task_table(described)
         # Draws that stand in for quantiles share their tasks, and so their rows.
