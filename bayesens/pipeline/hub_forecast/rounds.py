@@ -11,7 +11,7 @@ from tqdm import tqdm
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, naming, warn
 from bayesens.hub.choosing import Choice, chosen, chosen_rounds, listed, require_model_id
-from bayesens.hub.columns import MODEL, typed
+from bayesens.hub.columns import MODEL, TYPE, typed
 from bayesens.hub.comparison import compare_with_hub
 from bayesens.hub.hub import Hub, for_round, input_files, open_hub
 from bayesens.hub.schedule import day_of
@@ -117,7 +117,10 @@ def forecast_hub(
             weights.append(one.weights)
     _report(maker, truths, wanted, last is not None)
     assert last is not None
-    scores = compare_with_hub(hub, made, model_id, truths) if len(wanted) > 1 else None
+    scores = None
+    if len(wanted) > 1:
+        scored = {name: _without_spare_samples(rows) for name, rows in made.items()}
+        scores = compare_with_hub(hub, scored, model_id, truths)
     forecasts, shares = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
     return HubForecast(
         forecasts, shares, scores, files, maker.left_out, (*maker.drawer.sitting_out(),), last
@@ -138,6 +141,11 @@ def _rounds(hub: Hub, rounds: Any, truths: Truths) -> tuple[str, ...]:
             continue
     later = [name for name in known if ends and (day := day_of(name)) and day > max(ends)]
     return (later[0] if later else known[-1],)
+
+
+def _without_spare_samples(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the samples, which are most of the rows, where quantiles will be scored instead."""
+    return rows[rows[TYPE] != "sample"] if (rows[TYPE] == "quantile").any() else rows
 
 
 def _older(sources: list[Source]) -> Mapping[str, pd.DataFrame]:
