@@ -85,7 +85,7 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
             values = list(given) if isinstance(given, Iterable) else [given]
             for value in values or [given]:
                 if name == "rounds":
-                    whole_number(name, value, 1, MOST_ROUNDS)
+                    whole_number(name, value, 1)
                 else:
                     require_positive(name, value, zero=True)
             object.__setattr__(self, name, tuple(sorted(set(values))))
@@ -110,6 +110,8 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         'b'
         """
         import_extra("xgboost", "boost", "BoostedStack")
+        # Not checked on construction, since a saved fit with more rounds must still open.
+        whole_number("rounds", int(np.max(self.rounds)), 1, MOST_ROUNDS)
         stack = self._bound(scores)
         groups = stack._groups(scores)
         with single_blas_thread():

@@ -98,3 +98,15 @@ def test_a_saved_fit_needs_no_xgboost_but_fitting_does(scores, tmp_path, monkeyp
 def test_bad_options_are_named(option):
     with pytest.raises(be.BayesensError, match=next(iter(option))):
         be.BoostedStack("a + b ~ 1", **option)
+
+
+def test_too_many_rounds_are_refused_but_a_saved_fit_with_them_opens(tmp_path):
+    scores = be.simulate_scores(seed=1)
+    long = be.BoostedStack("a + b + c ~ d", **ONE | {"rounds": [5, 200_000]})
+    with pytest.raises(be.BayesensError, match="rounds must be .* to 100000, not 200000"):
+        long.fit(scores)
+    fit = be.BoostedStack("a + b + c ~ d", **ONE).fit(scores)
+    type(fit)(long, fit._parts).save(tmp_path / "long.fit")
+    opened = be.load(tmp_path / "long.fit")
+    assert opened.stack.rounds == (5, 200_000)
+    pd.testing.assert_frame_equal(opened.weights(scores), fit.weights(scores))
