@@ -371,9 +371,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     @property
     def _settings(self) -> FitSettings:
         intercept = self.prior_scale if self._parsed.intercept else 0.0
-        priors = Priors(
-            intercept, self.prior_scale, self.slope_scale, self.learned_scale, self.learned_spread
-        )
+        others = self.prior_scale, self.slope_scale, self.learned_scale, self.learned_spread
+        priors = Priors(*map(float, (intercept, *others)))
         plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
         return FitSettings(self._parsed, priors, **plain)
 

@@ -39,6 +39,18 @@ def test_slopes_follow_prior_scale_only_if_it_is_given_alone(scores, tmp_path, g
     assert replace(loaded, prior_scale=7).slope_scale == given.get("slope_scale", 7)
 
 
+@pytest.mark.parametrize("formula", ["a + b + c ~ 1", LINE, CURVE])
+@pytest.mark.parametrize("kind", [int, np.int64, np.float32])
+def test_a_prior_may_be_any_type_of_number(formula, kind):
+    table = be.simulate_seasons(seasons=4, locations=1, seed=0)
+    given = {"prior_scale": 3, "learned_scale": 1, "learned_spread": 1}
+    fits = [
+        be.SplineStack(formula, **{name: each(value) for name, value in given.items()}).fit(table)
+        for each in (kind, float)
+    ]
+    pd.testing.assert_frame_equal(*(fit.weights(table) for fit in fits), check_exact=True)
+
+
 def test_a_released_stack_keeps_its_priors():
     stack = be.load(Path(__file__).parents[2] / "released" / "format-1" / "grid.fit").stack
     assert (stack.prior_scale, stack.slope_scale, stack.learned_scale) == (2, 2, 0.2)
