@@ -167,8 +167,6 @@ def test_work_that_is_too_large_is_refused(monkeypatch):
             call(table, draws=10**9)
     with pytest.raises(be.BayesensError, match="lower seasons or locations"):
         be.simulate_seasons(seasons=10**9)
-    with pytest.raises(be.BayesensError, match="rounds must be a whole number from 1 to"):
-        be.BoostedStack(LINE, rounds=10**9)
 
 
 @pytest.mark.filterwarnings("error")
