@@ -98,4 +98,4 @@ def _is_free(name: str, taken: Collection[str]) -> bool:
 
 
 def _could_be_scores(values: pd.Series) -> bool:
-    return values.dtype.kind == "f" and not (values.dropna() % 1 == 0).all()
+    return values.dtype.kind == "f" and not (values.dropna().to_numpy(float) % 1 == 0).all()

@@ -211,3 +211,9 @@ def test_fitting_imports_neither_pymc_nor_numba():
         "sys.exit(bool({'pymc', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_the_dot_finds_scores_in_columns_of_any_backend(backend):
+    table = be.simulate_scores(seed=1).convert_dtypes(dtype_backend=backend)
+    assert be.SplineStack(". ~ d").fit(table).components == ("a", "b", "c")
