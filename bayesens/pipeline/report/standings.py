@@ -147,4 +147,4 @@ class Standings:
     def _relative(self, losses: np.ndarray) -> np.ndarray:
         relative = relative_scores(losses)
         scale = relative[self.models.get_loc(self.baseline)] if self.baseline else 1.0
-        return relative / (scale if scale > 0 else np.nan)
+        return relative / (scale if 0 < scale < np.inf else np.nan)

@@ -111,6 +111,17 @@ def test_a_model_without_any_error_leads(tmp_path):
     assert "t-exact leads" in page.text
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_horizon_at_which_the_baseline_s_only_rival_has_no_error(tmp_path):
+    forecasts = {
+        name: pd.concat([rows(first), rows(SPREAD, horizon=1)])
+        for name, first in {"t-a": SPREAD, "t-exact": np.full(5, 10)}.items()
+    }
+    table, page = report_on(tmp_path, forecasts, series([10, 10], date=ROUNDS), {"baseline": "t-a"})
+    assert table.loc["t-exact", "direct_wis"] == pytest.approx(0.5)
+    assert "invalid value" not in page.text
+
+
 def test_point_forecasts_are_not_dropped_in_silence(tmp_path):
     forecasts = {"t-a": rows(SPREAD), "t-point": rows([10.0], [None], "mean")}
     with pytest.warns(be.BayesensWarning, match="1 forecasts of 't-point'"):
