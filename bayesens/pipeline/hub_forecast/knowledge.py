@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError
 from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.truth import Truths
 from bayesens.pipeline.hub_forecast.asking import Series
@@ -50,6 +49,11 @@ class Knowledge:
         data = self.data(series, day)
         return None if data is None else Origin(series, data.last_week, day)
 
+    def negative_locations(self, series: Series, day: pd.Timestamp) -> list[str]:
+        """Name the locations in which a series had a negative value on a day."""
+        table = self._truths.series(series.target, day, dict(series.where))
+        return list(table.columns[(table < 0).any()])
+
     def reported(self, origin: Origin) -> pd.DataFrame:
         """Give the series as it stood on an origin's day, on week numbers."""
         data = self.data(origin.series, origin.day)
@@ -85,13 +89,16 @@ class Knowledge:
         return {name: table for name, table in tables.items() if table.count().any()}
 
     def _data(self, series: Series, day: pd.Timestamp) -> Surveillance | None:
+        """Give a series without its negative reports, which correct earlier weeks' totals."""
         where = dict(series.where)
-        if self._truths.series(series.target, day, where).empty:
+        if not (self._truths.series(series.target, day, where) >= 0).any(axis=None):
             return None
         data = self._truths.surveillance(series.target, day, where)
-        if (data.final < 0).any(axis=None):
-            raise BayesensError("its series has negative values, which no component takes")
-        return data
+        final, reports = data.final.where(data.final >= 0), data.revisions
+        final = final.loc[: final.last_valid_index()]
+        if reports is not None:
+            reports = reports[~(reports["value"] < 0) & (reports["week"] <= final.index[-1])]
+        return replace(data, final=final, revisions=reports)
 
     def _view(self, origin: Origin) -> View:
         data, current = self.data(origin.series, origin.day), MMWR.season(origin.week)

@@ -53,7 +53,7 @@ class Maker:
         """Make a round, if any of its targets can be forecast."""
         day = round_date(config, round_id)
         asks, self.left_out = asks_of(config, round_id)
-        origins, causes = self._origins(asks, config.due(round_id) or day)
+        origins, causes = self._origins(round_id, asks, config.due(round_id) or day)
         known = list(origins)
         if (wanted := self._choice.targets) is not None:
             asks = [ask for ask in asks if ask.target in wanted]
@@ -89,20 +89,31 @@ class Maker:
         return Round(round_id, rows, components, pd.concat(weights, ignore_index=True), fans)
 
     def _origins(
-        self, asks: list[Ask], due: pd.Timestamp
+        self, round_id: str, asks: list[Ask], due: pd.Timestamp
     ) -> tuple[dict[Series, Origin], dict[Series, str]]:
         """Give the origin of each series that has one, and the cause for each that has none."""
         origins, causes = {}, {}
+        signed = {
+            ask.series
+            for ask in asks
+            if ask.kind == STEP_AHEAD and ask.rule.support(ask.target).lower < 0
+        }
         for series in dict.fromkeys(ask.series for ask in asks):
             try:
                 origin = self._knowledge.latest(series, due)
+                negative = self._knowledge.negative_locations(series, due)
             except BayesensError as error:
                 causes[series] = str(error)
                 continue
-            if origin is None:
+            if negative and series in signed:
+                causes[series] = "its values can be negative, which no component's are"
+            elif origin is None:
                 causes[series] = f"the target data has no series of {series.target!r} by then"
             else:
                 origins[series] = origin
+                if negative:
+                    note = f"negative values of {series} in {listing(negative)} count as missing"
+                    self.notes[note].append(round_id)
         return origins, causes
 
     def _lengths(

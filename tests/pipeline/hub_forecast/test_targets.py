@@ -142,6 +142,32 @@ def test_troubled_locations_stop_no_others(hub, truth, tmp_path):
     assert 0 < latest["0.01"] < final.iloc[-1] < latest["0.99"]
 
 
+@pytest.mark.parametrize("places", [["50"], ["US", "06", "48", "25", "50"]])
+def test_a_negative_count_is_a_gap(hub, truth, places):
+    weeks = pd.to_datetime(["2024-01-06", "2025-01-04"])
+    is_corrected = truth["location"].isin(places) & truth["target_end_date"].isin(weeks)
+    negative = truth.assign(observation=truth["observation"].mask(is_corrected, -3))
+    with pytest.warns(be.BayesensWarning) as caught:
+        made, gapped = (
+            run(hub, each, target=ADMISSIONS) for each in (negative, truth[~is_corrected])
+        )
+    assert sum(f"negative values of {ADMISSIONS}" in str(each.message) for each in caught) == 1
+    assert set(made.forecasts["location"]) == {"US", "06", "48", "25", "50"}
+    pd.testing.assert_frame_equal(*(values(e, ADMISSIONS, location="50") for e in (made, gapped)))
+
+
+def test_a_target_that_can_be_negative_is_left_out(hub, truth, tmp_path):
+    def unbound(tasks):
+        task = model_task(tasks, VISITS)
+        task["target_metadata"][0]["target_units"] = "change"
+        task["output_type"]["quantile"]["value"] = {"type": "double"}
+
+    signed = truth.assign(observation=truth["observation"] - 0.01 * (truth["target"] == VISITS))
+    with pytest.warns(be.BayesensWarning, match="can be negative"):
+        made = run(edited(hub, tmp_path, unbound), signed, target=[ADMISSIONS, VISITS])
+    assert set(made.forecasts["target"]) == {ADMISSIONS}
+
+
 def test_a_week_without_a_release_is_forecast_too(hub, truth):
     with pytest.warns(be.BayesensWarning, match="was not out"):
         made = run(hub, truth[truth["as_of"] != DUE], target=ADMISSIONS)
