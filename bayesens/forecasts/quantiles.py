@@ -35,18 +35,22 @@ class QuantileForecasts:
         self._support = support
         # Missing levels give way to copies of the last one, which are ties that hold no mass.
         is_missing = np.isnan(quantiles)
-        last = len(levels) - 1 - is_missing.sum(axis=1, keepdims=True)
-        given = np.minimum(np.arange(len(levels) + 1), last)
         if is_missing.any():
+            last = len(levels) - 1 - is_missing.sum(axis=1, keepdims=True)
+            given = np.minimum(np.arange(len(levels) + 1), last)
             given = np.take_along_axis(np.argsort(is_missing, axis=1, kind="stable"), given, axis=1)
-        values = np.sort(np.take_along_axis(quantiles, given, axis=1), axis=1)
-        self.values = np.clip(values, support.lower, support.upper)
-        self._levels = levels[given]
-        self._scores = ndtri(levels)[given]
+            values = np.take_along_axis(quantiles, given, axis=1)
+        else:
+            given = np.minimum(np.arange(len(levels) + 1), len(levels) - 1)[None]
+            values = quantiles.take(given[0], axis=1)
+        self.values = np.clip(np.sort(values, axis=1), support.lower, support.upper)
+        # These have one row if that serves every forecast.
+        self._levels, self._scores = levels[given], ndtri(levels)[given]
         self._shift = 0.5 if support.whole else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            self._is_log = self._is_straighter_in_logs()
-            self._knots = self._scale(self.values, self._is_log)
+            logs = np.log(self.values + self._shift)
+            self._is_log = self._is_straighter_as(logs)
+            self._knots = np.where(self._is_log, logs, self.values)
             self._slopes = _monotone_slopes(self._knots, self._scores)
             self._lower_slope = _upper_tail_slope(-self._knots[:, ::-1], -self._scores[:, ::-1])
             self._upper_slope = _upper_tail_slope(self._knots, self._scores)
@@ -73,10 +77,12 @@ class QuantileForecasts:
         for power in reversed(range(count.bit_length())):
             further = np.minimum(passed + 2**power, count)
             passed = np.where(self.values.take(first + further - 1) <= values, further, passed)
-        left = first + np.clip(passed - 1, 0, count - 2)
+        column = np.clip(passed - 1, 0, count - 2)
+        left = first + column
 
         def ends(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return table.take(left), table.take(left + 1)
+            place = column if len(table) == 1 else left
+            return table.take(place), table.take(place + 1)
 
         (x0, x1), (z0, z1), (d0, d1) = ends(self._knots), ends(self._scores), ends(self._slopes)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -101,9 +107,8 @@ class QuantileForecasts:
     def _scale(self, values: np.ndarray, is_log: np.ndarray) -> np.ndarray:
         return np.where(is_log, np.log(np.maximum(values + self._shift, 0)), values)
 
-    def _is_straighter_in_logs(self) -> np.ndarray:
-        plain = _crookedness(self.values, self._scores)
-        logged = _crookedness(np.log(self.values + self._shift), self._scores)
+    def _is_straighter_as(self, logs: np.ndarray) -> np.ndarray:
+        plain, logged = (_crookedness(each, self._scores) for each in (self.values, logs))
         # Logs rule out negative outcomes, so a target that has them needs strong evidence.
         margin = 1.0 if self._support.lower >= 0 else 1e-3
         return ((logged < margin * plain - 1e-12) & (self.values[:, 0] + self._shift > 0))[:, None]
@@ -212,8 +217,11 @@ def _crookedness(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
     counts = np.isfinite(scores) & (np.diff(scores, axis=1, prepend=-np.inf) > 0)
     x, z = (np.where(counts, each, 0.0) for each in (values, scores))
     size = counts.sum(axis=1, keepdims=True)
-    x, z = (counts * (each - each.sum(axis=1, keepdims=True) / size) for each in (x, z))
-    return 1 - (x * z).sum(axis=1) ** 2 / ((x * x).sum(axis=1) * (z * z).sum(axis=1))
+    for each in (x, z):
+        each -= np.einsum("ij->i", each)[:, None] / size
+        each *= counts
+    xz, xx, zz = (np.einsum("ij,ij->i", *pair) for pair in ((x, z), (x, x), (z, z)))
+    return 1 - xz**2 / (xx * zz)
 
 
 def _monotone_slopes(knots: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -227,13 +227,20 @@ def _block(
 
 def _joined(blocks: list[Block]) -> Block:
     first, names = blocks[0], sorted({name for block in blocks for name in block.ids})
-    table = pd.concat([pd.DataFrame(block.values, columns=block.ids) for block in blocks])[names]
-    ids = _in_order(
-        names, first.rule, table.mean().to_numpy() if first.output_type == "cdf" else None
-    )
+    means = None
+    if first.output_type == "cdf":
+        table = pd.concat([pd.DataFrame(block.values, columns=block.ids) for block in blocks])
+        means = table[names].mean().to_numpy()
+    ids = _in_order(names, first.rule, means)
     task, model = (np.concatenate([getattr(b, name) for b in blocks]) for name in ("task", "model"))
     order = np.lexsort((model, task))
-    values = table[ids].to_numpy()[order]
+    values = np.full((len(order), len(ids)), np.nan)
+    places = np.split(np.argsort(order), np.cumsum([len(block.task) for block in blocks[:-1]]))
+    for block, rows in zip(blocks, places, strict=True):
+        if list(block.ids) == ids:
+            values[rows] = block.values
+        else:
+            values[np.ix_(rows, pd.Index(ids).get_indexer(block.ids))] = block.values
     labels = [block.labels for block in blocks if block.labels is not None]
     return replace(
         first,
