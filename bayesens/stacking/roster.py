@@ -98,4 +98,7 @@ def _is_free(name: str, taken: Collection[str]) -> bool:
 
 
 def _could_be_scores(values: pd.Series) -> bool:
-    return values.dtype.kind == "f" and not (values.dropna().to_numpy(float) % 1 == 0).all()
+    if values.dtype.kind != "f":
+        return False
+    numbers = values.dropna().to_numpy(float)
+    return bool((np.isinf(numbers) | (numbers != np.round(numbers))).any())

@@ -80,7 +80,7 @@ def build_model(
                 # Only the forecasts that are present are multiplied out.
                 values = pt.constant(shared[:, block.positions - first_shared]) @ coefficients
                 latent += pt.concatenate([values, pt.zeros(1)])[forecast]
-            else:
+            elif repeats:
                 own_columns = block.positions[::repeats] // repeats
                 latent += pt.constant(separate[:, own_columns]) @ tied(coefficients)
         if part.own:

@@ -67,7 +67,9 @@ class Block(Saveable, kind="stacking.block"):
 
     @property
     def label_units(self) -> np.ndarray:
-        """The units, once for each label."""
+        """The units, once for each label; 1 where no two components differ, and none applies."""
+        if not self.units.size:
+            return np.ones(len(self.labels))
         return self.units[:: max(len(self.units) // len(self.labels), 1)]
 
     def fixed_scale(self, power: float) -> float:

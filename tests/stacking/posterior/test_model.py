@@ -96,3 +96,16 @@ def test_pymc_can_sample_the_prior(scores):
 def test_the_model_takes_one_group(scores):
     with pytest.raises(be.BayesensError, match="one group, but these have 3 values of location"):
         be.SplineStack("a + b ~ 1", by="location").pymc_model(scores)
+
+
+@pytest.mark.parametrize("left", ["m1", "m1 + twin"])
+def test_shared_and_separate_terms_where_no_two_components_differ(left):
+    table = be.simulate_records(rows=60, seed=0).dropna(subset="m1")
+    table = table.assign(twin=table["m1"], twin_record=table["m1_record"])
+    stack = be.SplineStack(f"{left} ~ own(record) + (1 | location)", season=None)
+    with uncompiled():
+        modelled = pm.draw(stack.pymc_model(table)["weights"], mode=numpy_mode(), random_seed=0)
+    drawn = group_values(stack.sample_prior(table, draws=3, seed=0).idata, "prior")
+    np.testing.assert_allclose(modelled, 1 / len(stack.components))
+    assert drawn["location_level"].shape[-1] == len(stack.components)
+    assert not drawn["location_level"].any()

@@ -213,7 +213,9 @@ def test_fitting_imports_neither_pymc_nor_numba():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
-@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
-def test_the_dot_finds_scores_in_columns_of_any_backend(backend):
-    table = be.simulate_scores(seed=1).convert_dtypes(dtype_backend=backend)
+@pytest.mark.parametrize("dtype", ["float64", "Float64", "float64[pyarrow]"])
+def test_the_dot_finds_scores_in_columns_of_any_backend(dtype):
+    table = be.simulate_scores(seed=1)
+    table.loc[0, "a"] = -np.inf
+    table = table.astype(dict.fromkeys("abc", dtype))
     assert be.SplineStack(". ~ d").fit(table).components == ("a", "b", "c")
