@@ -13,7 +13,7 @@ from benchmarks.ensembles import FLOOR, run, skill, summary, with_ensemble
 
 WORKERS = 2
 ORIGINAL = {"kde": -1.476, "kcde": -0.886, "sarima": -0.970}
-# No setting of kot-dev was chosen by its scores in these seasons.
+# No setting of a kot-dev component was chosen by its scores in these seasons.
 FIRST_UNTUNED = "2014/2015"
 
 
