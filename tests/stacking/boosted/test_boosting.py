@@ -103,7 +103,7 @@ def test_bad_options_are_named(option):
 def test_too_many_rounds_are_refused_but_a_saved_fit_with_them_opens(tmp_path):
     scores = be.simulate_scores(seed=1)
     long = be.BoostedStack("a + b + c ~ d", **ONE | {"rounds": [5, 200_000]})
-    with pytest.raises(be.BayesensError, match="rounds must be .* to 100000, not 200000"):
+    with pytest.raises(be.BayesensError, match=r"rounds must be .* to 100000, not 200000"):
         long.fit(scores)
     fit = be.BoostedStack("a + b + c ~ d", **ONE).fit(scores)
     type(fit)(long, fit._parts).save(tmp_path / "long.fit")
