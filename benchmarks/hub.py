@@ -19,9 +19,10 @@ import pandas as pd
 
 import bayesens as be
 from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.comparison import score_ratio, task_scores
+from bayesens.hub.hub import files_of
 from bayesens.hub.roles import independent_models, roles_of
-from bayesens.hub.truth import Truths
+from bayesens.hub.scoring.replay import score_ratio, task_scores
+from bayesens.hub.truth.truths import Truths
 from benchmarks.common import report
 
 OURS = "bayesens-ensemble"
@@ -54,7 +55,9 @@ def main() -> None:
 
 def main_target(hub: be.Hub) -> str:
     return next(
-        name for name in hub._config.targets if name.startswith("wk inc") and name.endswith("hosp")
+        name
+        for name in files_of(hub).config.targets
+        if name.startswith("wk inc") and name.endswith("hosp")
     )
 
 
@@ -66,10 +69,17 @@ def report_accuracy(hub: be.Hub) -> None:
     made = be.ensemble_hub(hub, ":", progress=False)
     show(made.scores)
     print("targets: FluSight 0.98 and 0.90 (goals 0.94, 0.85), RSV 0.99; coverage 0.90 to 0.98")
-    roles, rows = roles_of(hub), made.forecasts[made.forecasts["target"] == main_target(hub)]
+    roles, rows = (
+        roles_of(files_of(hub)),
+        made.forecasts[made.forecasts["target"] == main_target(hub)],
+    )
     by_round = {f"{day:%Y-%m-%d}": own for day, own in rows.groupby("reference_date")}
     scores = task_scores(
-        hub, by_round, OURS, Truths(hub.read_truth(), hub._config), list(hub.models)
+        files_of(hub),
+        by_round,
+        OURS,
+        Truths(hub.read_truth(), files_of(hub).config),
+        list(hub.models),
     )
     for season, group in scores[scores["target"] == main_target(hub)].groupby("season"):
         wide = group.pivot(index="task", columns="model_id").drop(
@@ -88,7 +98,7 @@ def report_accuracy(hub: be.Hub) -> None:
                 "95%": wide["coverage_95"].mean(),
             }
         ).sort_values("score")
-        teams = table.loc[table.index.isin(independent_models(hub, OURS)[0])]
+        teams = table.loc[table.index.isin(independent_models(files_of(hub), OURS)[0])]
         best = teams.index[teams["share"] >= RANKED_SHARE][:1]
         print(f"\n{season}, over {roles.ensemble}: ours, the hub's own, and the best single model")
         show(table[table.index.isin([OURS, *roles.own, *best])])

@@ -16,10 +16,11 @@ from pathlib import Path
 import pandas as pd
 
 import bayesens as be
-from bayesens.hub.comparison import compare_with_hub, score_ratio, task_scores
-from bayesens.hub.derived import season_of
+from bayesens.hub.config.derived_targets import season_of
+from bayesens.hub.hub import files_of
 from bayesens.hub.roles import roles_of
-from bayesens.hub.truth import Truths
+from bayesens.hub.scoring.replay import compare_with_hub, score_ratio, task_scores
+from bayesens.hub.truth.truths import Truths
 from benchmarks.common import report
 
 OURS = "bayesens-kot"
@@ -39,7 +40,11 @@ def main() -> None:
     history = ["--history", *arguments.history] if arguments.history else []
     for folder in arguments.hubs:
         hub = be.Hub(folder)
-        rounds = pd.Series(sorted(r for m, r in hub._folder.files if m == roles_of(hub).ensemble))
+        rounds = pd.Series(
+            sorted(
+                r for m, r in files_of(hub).output.files if m == roles_of(files_of(hub)).ensemble
+            )
+        )
         seasons = dict(list(rounds.groupby(season_of(pd.to_datetime(rounds)))))
         print(f"\n== {folder.name}")
         with tempfile.TemporaryDirectory() as scratch:
@@ -69,17 +74,19 @@ def measure(what: str, target: str, *arguments: object) -> None:
 
 def score(hub: be.Hub, rounds: list[str], out: Path) -> None:
     """Check and score the files as they were written, and then each component's main target."""
-    truths = Truths(hub.read_truth(), hub._config)
+    truths = Truths(hub.read_truth(), files_of(hub).config)
     files = {name: out / f"{name}-{OURS}.csv" for name in rounds}
     valid = sum(hub.validate(path).valid for name, path in files.items())
     report("files that validate", f"{valid} of {len(files)}")
     rows = {name: read(path) for name, path in files.items()}
-    table = compare_with_hub(hub, rows, OURS, truths)
+    table = compare_with_hub(files_of(hub), rows, OURS, truths)
     print(table.to_string(float_format="{:.3f}".format))
     # A hub may have further baselines for its categories and peaks.
-    roles = roles_of(hub)
+    roles = roles_of(files_of(hub))
     baselines = [name for name in roles.own if "base" in name and name != roles.baseline]
-    for target, scores in task_scores(hub, rows, OURS, truths, [*baselines]).groupby("target"):
+    for target, scores in task_scores(files_of(hub), rows, OURS, truths, [*baselines]).groupby(
+        "target"
+    ):
         by_model = scores.pivot(index="task", columns="model_id", values="score")
         for name in by_model.columns.drop(OURS, errors="ignore") if OURS in by_model else ():
             report(f"  {target}, over {name}", f"{score_ratio(by_model[OURS], by_model[name]):.3f}")
@@ -91,7 +98,7 @@ def score(hub: be.Hub, rounds: list[str], out: Path) -> None:
         made = {r: read(path) for r, path in paths.items() if path.exists()}
         made = {r: rows[rows["target"] == main_target] for r, rows in made.items()}
         if made := {r: rows for r, rows in made.items() if len(rows)}:
-            ratio = compare_with_hub(hub, made, OURS, truths)["over_ensemble"].iloc[0]
+            ratio = compare_with_hub(files_of(hub), made, OURS, truths)["over_ensemble"].iloc[0]
             report(
                 f"  {name}, {main_target}, over the hub's ensemble",
                 f"{ratio:.3f}",

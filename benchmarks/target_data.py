@@ -11,13 +11,14 @@ import warnings
 import pandas as pd
 
 import bayesens as be
-from bayesens.hub.truth import Truths
+from bayesens.hub.hub import files_of
+from bayesens.hub.truth.truths import Truths
 from benchmarks.common import report
 
 
 def speed(hub: be.Hub) -> Truths:
     """Time reading every release, and finding each task's truth on each round's due day."""
-    config, start = hub._config, time.process_time()
+    config, start = files_of(hub).config, time.process_time()
     table = hub.read_truth()
     truths = Truths(table, config)
     target = next(name for name in config.targets if name not in truths.derived)
@@ -52,7 +53,7 @@ def main() -> None:
         hub = be.Hub(folder)
         print(folder)
         truths = speed(hub)
-        for target in hub._config.targets:
+        for target in files_of(hub).config.targets:
             if 0 < (step := truths.step(target)) < 1:
                 steps(hub, target, step)
 

@@ -1,6 +1,7 @@
 """A package imports only from those before it, and version differences stay in one place."""
 
 import ast
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -21,8 +22,20 @@ FOUNDATIONS = {
 }
 LAYERS = [
     *("inference", "forecasts", "tables", "surveillance", "flusight", "hub"),
-    *("stacking", "components", "plots", "pipeline", "cli"),
+    *("stacking", "components", "simulate", "plots", "pipeline", "report", "cli"),
 ]
+# Within these packages, a module imports only from its own rung and those before it.
+RUNGS = {
+    "hub": [
+        {"config"},
+        {"output", "truth", "submission"},
+        {"hub_files", "hub", "reader", "roles"},
+        {"scoring"},
+        {"pooling"},
+    ],
+    "pipeline": [{"spec"}, {"engine"}, {"contest", "forecaster"}],
+    "stacking": [{"data"}],
+}
 SOURCES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 
@@ -47,6 +60,28 @@ def test_imports_point_up_the_list(layer):
         for name in imported(source):
             if name.startswith("bayesens."):
                 assert rank(name.split(".")[1]) <= rank(layer), f"{source} imports {name}"
+
+
+@pytest.mark.parametrize("package", RUNGS)
+def test_subpackages_import_up_their_list(package):
+    def rung(name):
+        rungs = RUNGS[package]
+        return next((n for n, names in enumerate(rungs) if name in names), len(rungs))
+
+    for source in (source for source in SOURCES if source.parts[0] == package):
+        own = rung(source.parts[1].removesuffix(".py"))
+        for name in imported(source):
+            if name.startswith(f"bayesens.{package}."):
+                assert rung(name.split(".")[2]) <= own, f"{source} imports {name}"
+
+
+def test_no_class_name_means_two_things():
+    places = defaultdict(list)
+    for source in SOURCES:
+        for node in ast.parse((PACKAGE / source).read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ClassDef):
+                places[node.name].append(str(source))
+    assert {name: files for name, files in places.items() if len(files) > 1} == {}
 
 
 def test_every_module_has_a_layer():

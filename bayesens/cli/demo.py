@@ -27,7 +27,7 @@ def register(commands: Commands) -> None:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    from bayesens.pipeline.demo import run_demo
+    from bayesens.cli.demo_run import run_demo
 
     for name, path in run_demo(Path(arguments.out).expanduser(), say).items():
         print(f"{name}: {path}")

@@ -137,8 +137,8 @@ def _combined_file(text: str, arguments: argparse.Namespace) -> list[Path]:
 
 def _score(arguments: argparse.Namespace) -> None:
     from bayesens.hub.hub import Hub
-    from bayesens.hub.score_table import score_hub
-    from bayesens.hub.summary import format_hub_summary, summarise_hub_scores
+    from bayesens.hub.scoring.summary import format_hub_summary, summarise_hub_scores
+    from bayesens.hub.scoring.table import score_hub
     from bayesens.tables.writing import write_table
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
@@ -152,28 +152,32 @@ def _score(arguments: argparse.Namespace) -> None:
 
 def _combine(arguments: argparse.Namespace) -> None:
     from bayesens.atomic import together
-    from bayesens.hub.combining import is_open, weigh_output
-    from bayesens.hub.files import parse_name
-    from bayesens.hub.hub import Hub, for_round
+    from bayesens.hub.hub import Hub, files_of, hub_for_round
+    from bayesens.hub.output.files import parse_name
+    from bayesens.hub.pooling.combine import is_open, weigh_output
     from bayesens.hub.roles import independent_models
     from bayesens.overwriting import protecting
     from bayesens.tables.writing import write_table
 
     hub, interval = Hub(arguments.hub, tasks=arguments.tasks), given_interval(arguments)
-    if arguments.round in hub.rounds and arguments.round not in hub._config.round_ids:
+    if arguments.round in hub.rounds and arguments.round not in files_of(hub).config.round_ids:
         say(f"tasks.json does not list {arguments.round}, so the nearest round's rules are used")
-        hub = for_round(hub, arguments.round)
+        hub = hub_for_round(hub, arguments.round)
     fit, named = given_fit(arguments, hub.models), parse_name(arguments.out)
     own, models = named.model_id if named else arguments.model_id, arguments.models
     if models is None and is_open(fit):
-        models, left_out = independent_models(hub, own)
+        models, left_out = independent_models(files_of(hub), own)
         for reason in left_out:
             say(reason)
     elif models is None and own in hub.models and (fit is None or own not in fit.components):
         # A second run must not pool the file that the first one wrote into the hub.
         models = [model for model in hub.models if model != own]
         say(f"left out {own}, which is the ensemble itself")
-    read = [paths for key, paths in hub._folder.files.items() if key[0] in (models or hub.models)]
+    read = [
+        paths
+        for key, paths in files_of(hub).output.files.items()
+        if key[0] in (models or hub.models)
+    ]
     with protecting({"HUB": read}, {"--out": _combined_file(arguments.out, arguments)}):
         output = hub.read_output(
             models=models,
@@ -183,7 +187,7 @@ def _combine(arguments: argparse.Namespace) -> None:
         )
         truth = described_truth(hub, arguments)
         given = arguments.newcomers, given_covariates(arguments), arguments.support, truth
-        weighed = weigh_output(fit, output, hub, *given)
+        weighed = weigh_output(fit, output, files_of(hub), *given)
         tables = {}
         if interval is None:
             rows = weighed.pool.forecasts(arguments.seed, arguments.pool)
@@ -209,12 +213,13 @@ def _refuse_to_replace_a_model(
     hub: Any, model: str, rows: Any, arguments: argparse.Namespace
 ) -> None:
     """Keep a file in the hub that only its name says is the ensemble's, unless it is the same."""
+    from bayesens.hub.hub import files_of
     from bayesens.hub.roles import roles_of
     from bayesens.overwriting import identity
 
     out = Path(arguments.out).expanduser()
-    submitted = map(identity, hub._folder.files.get((model, arguments.round), ()))
-    if identity(out) not in submitted or model in roles_of(hub).of_hub_models:
+    submitted = map(identity, files_of(hub).output.files.get((model, arguments.round), ()))
+    if identity(out) not in submitted or model in roles_of(files_of(hub)).of_hub_models:
         return
     with TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore")

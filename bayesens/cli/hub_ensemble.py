@@ -58,10 +58,10 @@ def register(actions: Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.comparison import format_comparison
     from bayesens.hub.hub import Hub
+    from bayesens.hub.scoring.replay import format_comparison
+    from bayesens.pipeline.hub_ensemble.api import ensemble_hub
     from bayesens.pipeline.hub_ensemble.result import format_leaders
-    from bayesens.pipeline.hub_ensemble.rounds import ensemble_hub
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
     names = ("model_id", "formula", "target", "models", "exclude", "with_", "out", "cache", "seed")

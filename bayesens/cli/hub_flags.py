@@ -64,20 +64,20 @@ def add_with_flag(parser: argparse.ArgumentParser) -> None:
 
 def hub_files(text: str, arguments: argparse.Namespace) -> list[Path]:
     """List the files of a hub that a command may read, which its own model's are not."""
-    from bayesens.hub.hub import Hub, input_files
+    from bayesens.hub.hub_files import HubFiles, input_files
 
-    return input_files(Hub(text, tasks=getattr(arguments, "tasks", None)), _own_model(arguments))
+    return input_files(HubFiles(text, getattr(arguments, "tasks", None)), _own_model(arguments))
 
 
 def _added_files(text: str, arguments: argparse.Namespace) -> list[Path]:
-    from bayesens.hub.folder import added_files
+    from bayesens.hub.output.folder import added_files
 
     own = _own_model(arguments)
     return [path for key, paths in added_files(text).items() if key[0] != own for path in paths]
 
 
 def _own_model(arguments: argparse.Namespace) -> str | None:
-    from bayesens.hub.files import parse_name
+    from bayesens.hub.output.files import parse_name
 
     if not hasattr(arguments, "model_id"):
         return None

@@ -56,9 +56,9 @@ def register(actions: Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.comparison import format_comparison
     from bayesens.hub.hub import Hub
-    from bayesens.pipeline.hub_forecast.rounds import forecast_hub
+    from bayesens.hub.scoring.replay import format_comparison
+    from bayesens.pipeline.hub_forecast.api import forecast_hub
     from bayesens.surveillance.series import read_series
 
     # The classes last only while something refers to them.

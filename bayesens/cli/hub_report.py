@@ -47,7 +47,7 @@ def register(actions: Commands) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     from bayesens.hub.hub import Hub
-    from bayesens.pipeline.report.report import report_hub
+    from bayesens.report.api import report_hub
 
     hub = Hub(arguments.hub, tasks=arguments.tasks)
     names = "with_ rounds target baseline models highlight locations horizons fans out"

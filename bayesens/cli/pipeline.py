@@ -131,7 +131,7 @@ def _add_run_flags(parser: argparse.ArgumentParser, out_help: str, files: tuple[
 def _hindcast(arguments: argparse.Namespace) -> None:
     from bayesens.flusight.score_table import skill_table
     from bayesens.flusight.true_bins import true_bin_rows
-    from bayesens.pipeline.hindcasting import SCORES, hindcast
+    from bayesens.pipeline.contest.hindcast import SCORES, hindcast
     from bayesens.tables.reading import Dialect
 
     options = _run_options(arguments)
@@ -144,15 +144,15 @@ def _hindcast(arguments: argparse.Namespace) -> None:
 
 
 def _train(arguments: argparse.Namespace) -> None:
-    from bayesens.pipeline.training import train
+    from bayesens.pipeline.contest.train import train
 
     print(train(**_run_options(arguments)))
     say(f"wrote {arguments.out}")
 
 
 def _forecast(arguments: argparse.Namespace) -> None:
-    from bayesens.pipeline.ensemble import open_ensemble
-    from bayesens.pipeline.forecasting import forecast
+    from bayesens.pipeline.contest.ensemble import open_ensemble
+    from bayesens.pipeline.contest.forecast import forecast
 
     trained, out = (Path(p).expanduser().resolve() for p in (arguments.directory, arguments.out))
     if out.is_relative_to(trained):
@@ -169,7 +169,7 @@ def _forecast(arguments: argparse.Namespace) -> None:
 
 
 def _run_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    from bayesens.pipeline.spec_files import read_spec
+    from bayesens.pipeline.spec.files import read_spec
 
     # The classes last only while something refers to them.
     arguments.plugged = run_plugins(arguments.plugin)

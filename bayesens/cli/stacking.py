@@ -225,7 +225,7 @@ def _weights(arguments: argparse.Namespace) -> None:
 
 def _cv(arguments: argparse.Namespace) -> None:
     from bayesens.errors import require_choice
-    from bayesens.stacking.cross_validation import cross_validate
+    from bayesens.stacking.validation.cross_validate import cross_validate
     from bayesens.tables.writing import write_table
 
     stacks = {}

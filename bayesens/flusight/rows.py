@@ -74,10 +74,10 @@ def label_of(edge: float) -> float | str:
 
 def parse_rows(table: Table, contest: Contest, week: int | None) -> tuple[Submission, Findings]:
     """Gather the sound distributions of a file, and what is wrong with it."""
-    return _Parser(table, contest, week).run()
+    return _RowParser(table, contest, week).run()
 
 
-class _Parser:
+class _RowParser:
     def __init__(self, table: Table, contest: Contest, week: int | None) -> None:
         self.table, self.contest, self.week = table, contest, week
         self.season = None if week is None else contest.calendar.season(week)

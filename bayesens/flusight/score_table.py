@@ -9,7 +9,7 @@ import pandas as pd
 from bayesens.errors import BayesensError, listing, warn
 from bayesens.flusight.contest import Contest
 from bayesens.flusight.submission import Submission
-from bayesens.flusight.truths import ObservedTruths, Truths
+from bayesens.flusight.truths import BinTruths, ObservedTruths
 from bayesens.forecasts.score_columns import SINGLE_BIN, UNCERTAINTY, require_distinct_columns
 from bayesens.forecasts.scoring import LOG_SCORE_FLOOR, forecast_skill
 
@@ -21,7 +21,7 @@ _Case = tuple[str, str, int]
 
 def score_table(
     forecasts: Mapping[str, Iterable[Submission]],
-    truths: Truths,
+    truths: BinTruths,
     windows: ObservedTruths | None = None,
 ) -> pd.DataFrame:
     """Score each component's submissions: a row for each location, target and forecast week.
@@ -90,7 +90,7 @@ def describe_cases(contest: Contest, cases: list[_Case]) -> pd.DataFrame:
 
 
 def _score(
-    name: str, submission: Submission, truths: Truths
+    name: str, submission: Submission, truths: BinTruths
 ) -> dict[_Case, tuple[float, float, int] | None]:
     contest, week = submission.contest, submission.week
     if week is None:

@@ -17,7 +17,7 @@ from bayesens.flusight.sources import (
 )
 from bayesens.flusight.submission import Submission
 from bayesens.flusight.true_bins import read_true_bins
-from bayesens.flusight.truths import Truths
+from bayesens.flusight.truths import BinTruths
 from bayesens.tables.reading import Source
 
 
@@ -78,7 +78,7 @@ def score_flusight(
         raise BayesensError("there are no forecasts to score")
     contest = everything[0].contest
     observed = None if data is None else read_observed(everything, data, baselines)
-    truths: Truths | None = observed if truth is None else read_true_bins(truth, contest)
+    truths: BinTruths | None = observed if truth is None else read_true_bins(truth, contest)
     assert truths is not None
     table = score_table(submissions, truths, observed)
     if observed is not None:

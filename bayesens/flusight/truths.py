@@ -21,7 +21,7 @@ _WEEKS_BEFORE_ONSET = 4
 _WEEKS_AFTER_EPIDEMIC = 3
 
 
-class Truths(Protocol):
+class BinTruths(Protocol):
     """A source of true outcomes."""
 
     def outcomes(self, location: str, target: str, week: int) -> Outcomes | None:

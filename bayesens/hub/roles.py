@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from bayesens.errors import BayesensError, warn
-from bayesens.hub.hub import Hub
+from bayesens.hub.hub_files import HubFiles
 from bayesens.tables.files import decode, read_bytes
 
 _OF_HUB_MODELS = re.compile(
@@ -33,14 +33,14 @@ class Roles:
     baseline: str | None
 
 
-def roles_of(hub: Hub) -> Roles:
+def roles_of(hub: HubFiles) -> Roles:
     """Find the roles from the models' names and metadata, since no hub lists its own models.
 
     A team with an ensemble or a baseline is the hub's if it is named after the hub. Of another
     team with a model called just ``baseline``, that and its ensembles count as the hub's.
     """
-    repository = hub._admin.get("repository")
-    titles = [hub._admin.get("name"), isinstance(repository, dict) and repository.get("name")]
+    repository = hub.admin.get("repository")
+    titles = [hub.admin.get("name"), isinstance(repository, dict) and repository.get("name")]
     words = set(re.findall(r"\w+", " ".join(str(title) for title in titles if title).casefold()))
     teams: dict[str, list[str]] = {}
     for model in hub.models:
@@ -59,7 +59,7 @@ def roles_of(hub: Hub) -> Roles:
     return Roles(tuple(sorted(set(own))), tuple(flagged), ensemble, baseline)
 
 
-def independent_models(hub: Hub, model_id: str) -> tuple[list[str], list[str]]:
+def independent_models(hub: HubFiles, model_id: str) -> tuple[list[str], list[str]]:
     """Give the models that an ensemble of this name takes by default, and say who is left out."""
     roles = roles_of(hub)
     groups = {
@@ -76,8 +76,8 @@ def _named(models: list[str], word: str) -> list[str]:
     return [model for model in models if word in model.partition("-")[2].casefold()]
 
 
-def _is_of_hub_models(hub: Hub, model: str) -> bool:
-    for path in (hub._path / "model-metadata" / f"{model}.{end}" for end in ("yml", "yaml")):
+def _is_of_hub_models(hub: HubFiles, model: str) -> bool:
+    for path in (hub.path / "model-metadata" / f"{model}.{end}" for end in ("yml", "yaml")):
         if path.is_file():
             try:
                 text = decode(read_bytes(path), str(path))

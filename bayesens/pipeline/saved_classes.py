@@ -1,4 +1,4 @@
 """Define every saveable class of this package, so that a file can name any of them."""
 
-from bayesens.pipeline.ensemble import Ensemble as Ensemble
-from bayesens.pipeline.tasks import Outcome as Outcome
+from bayesens.pipeline.contest.ensemble import Ensemble as Ensemble
+from bayesens.pipeline.engine.tasks import Outcome as Outcome

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, suggestion
-from bayesens.stacking.columns import Level, level_name, match_levels
+from bayesens.stacking.data.columns import Level, level_name, match_levels
+from bayesens.stacking.data.component_columns import own_column
 from bayesens.stacking.fit import Part, StackFit
-from bayesens.stacking.roster import own_column
 
 # No level has this label, so it gets the weights that all levels share.
 SHARED = "(shared by all levels)"
@@ -18,7 +18,7 @@ _POINTS = 200
 
 
 @dataclass(frozen=True)
-class Panel:
+class GroupPanel:
     """One group of a fit, with a value for every covariate."""
 
     title: str
@@ -35,7 +35,7 @@ class Panel:
         return pd.DataFrame(self.values | dict(varying), index=None if varying else [0])
 
 
-def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[Panel]:
+def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[GroupPanel]:
     """Give a panel for each ``by`` group that fits the given values."""
     if not isinstance(fit, StackFit):
         raise BayesensError(f"this draws a fit, not a {type(fit).__name__}: see stack.fit(scores)")
@@ -58,7 +58,7 @@ def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[Pan
         for name, median in part.extent.own_medians.items():
             values |= {own_column(each, name): at.get(name, median) for each in fit.components}
         values |= {**at, **group}
-        panels.append(Panel(level_name((*level, *chosen)), part, values))
+        panels.append(GroupPanel(level_name((*level, *chosen)), part, values))
     return panels
 
 
@@ -70,7 +70,7 @@ def require_covariates(names: Sequence[str] | Mapping[str, Any], known: Sequence
 
 
 def pooled_levels(
-    fit: StackFit, panels: list[Panel], name: str, at: Mapping[str, Any]
+    fit: StackFit, panels: list[GroupPanel], name: str, at: Mapping[str, Any]
 ) -> pd.DataFrame:
     """List a pooled factor's levels, crossed with any factor that it never appears without."""
     term = min((t.groups for t in fit.stack._parsed.terms if name in t.groups), key=len)
@@ -81,8 +81,8 @@ def pooled_levels(
 
 
 def panels_by_level(
-    fit: StackFit, panels: list[Panel], name: str, at: Mapping[str, Any], most: int
-) -> list[Panel]:
+    fit: StackFit, panels: list[GroupPanel], name: str, at: Mapping[str, Any], most: int
+) -> list[GroupPanel]:
     """Give each level of a pooled factor its own panels."""
     levels = pooled_levels(fit, panels, name, at).to_dict("records")
     if len(levels) * len(panels) > most:
@@ -93,7 +93,7 @@ def panels_by_level(
 
 
 def held_values(
-    fit: StackFit, panels: list[Panel], varying: Sequence[str], at: Mapping[str, Any]
+    fit: StackFit, panels: list[GroupPanel], varying: Sequence[str], at: Mapping[str, Any]
 ) -> list[str]:
     """Say where the covariates are held that are neither drawn nor in the panels' titles."""
     parsed, notes = fit.stack._parsed, []

@@ -20,7 +20,7 @@ _MOST_LEVEL_LABELS = 60
 
 
 @dataclass(frozen=True)
-class Weights:
+class WeightCurves:
     """A panel's weights, their ``lower`` and ``upper`` bounds, and curves to lie behind them."""
 
     centre: pd.DataFrame
@@ -29,7 +29,7 @@ class Weights:
 
 
 def draw_curves(
-    ax: Axes, x: pd.Series, weights: Weights, colours: Mapping[str, str], *, whole: bool
+    ax: Axes, x: pd.Series, weights: WeightCurves, colours: Mapping[str, str], *, whole: bool
 ) -> None:
     """Draw the components that have colours with their bands, and the others in grey."""
     for number, (name, curve) in enumerate(weights.centre.items()):
@@ -51,7 +51,7 @@ def draw_curves(
 
 
 def draw_levels(
-    ax: Axes, levels: pd.DataFrame, weights: Weights, colours: Mapping[str, str]
+    ax: Axes, levels: pd.DataFrame, weights: WeightCurves, colours: Mapping[str, str]
 ) -> None:
     """Draw a dot and an interval for each component at each level of a factor."""
     places = np.arange(len(levels))
@@ -72,7 +72,9 @@ def draw_levels(
     ax.set(xlim=(-0.5, len(places) - 0.5), xlabel=literal(", ".join(levels.columns)))
 
 
-def draw_bars(ax: Axes, weights: Weights, colours: Mapping[str, str], ranking: list[str]) -> None:
+def draw_bars(
+    ax: Axes, weights: WeightCurves, colours: Mapping[str, str], ranking: list[str]
+) -> None:
     """Draw constant weights: a few upright, or many on their sides, heaviest first."""
     centre = weights.centre.iloc[0]
     is_upright = len(centre) <= _MOST_UPRIGHT_BARS

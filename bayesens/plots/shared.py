@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayesens.plots.groups import SHARED, Panel
+from bayesens.plots.groups import SHARED, GroupPanel
 from bayesens.plots.marks import smooth
 from bayesens.plots.style import (
     COLOURS,
@@ -27,7 +27,11 @@ _WIDEST_RATIO = 200.0
 
 
 def plot_shared(
-    fit: SplineFit, panels: list[Panel], names: Sequence[str], prob: float | None, ax: Axes | None
+    fit: SplineFit,
+    panels: list[GroupPanel],
+    names: Sequence[str],
+    prob: float | None,
+    ax: Axes | None,
 ) -> list[Axes]:
     """Give each group's function of each own covariate a panel."""
     cells = [(panel, name) for panel in panels for name in names]
@@ -47,7 +51,7 @@ def plot_shared(
     return axes
 
 
-def draw_shared(ax: Axes, fit: SplineFit, panel: Panel, name: str, prob: float | None) -> None:
+def draw_shared(ax: Axes, fit: SplineFit, panel: GroupPanel, name: str, prob: float | None) -> None:
     """Draw how many times a component's weight is multiplied by its own value of a covariate."""
     known = panel.part.extent.own_values[name]
     # Of a hundred evenly ranked values, the outermost two are often far from all the rest.
@@ -75,6 +79,6 @@ def limit_ratios(ax: Axes) -> None:
     ax.set_ylim(min(max(low, 1 / _WIDEST_RATIO), 0.8), max(min(high, _WIDEST_RATIO), 1.25))
 
 
-def _groups(fit: SplineFit, panel: Panel) -> Mapping[str, Any]:
+def _groups(fit: SplineFit, panel: GroupPanel) -> Mapping[str, Any]:
     names = (*fit.by, *fit.stack._parsed.group_columns)
     return {name: panel.values[name] for name in names if panel.values[name] is not SHARED}

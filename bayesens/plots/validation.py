@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from bayesens.errors import BayesensError, suggestion
 from bayesens.plots.groups import matching_panels
 from bayesens.plots.style import COLOURS, add_legend, line_style, literal, prepare_axes
-from bayesens.stacking.comparison import CONSTANT, EQUAL, CrossValidation
 from bayesens.stacking.fit import StackFit
+from bayesens.stacking.validation.result import CONSTANT, EQUAL, CrossValidation
 
 _MARKERS = "osD^vP*X"
 

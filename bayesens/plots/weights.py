@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayesens.errors import BayesensError, suggestion, whole_number
 from bayesens.plots.groups import (
-    Panel,
+    GroupPanel,
     held_values,
     matching_panels,
     panels_by_level,
@@ -17,7 +17,7 @@ from bayesens.plots.groups import (
     require_covariates,
 )
 from bayesens.plots.marks import (
-    Weights,
+    WeightCurves,
     component_keys,
     draw_bars,
     draw_curves,
@@ -168,7 +168,7 @@ def plot_weight_map(
 
 def _plot_components(
     fit: StackFit,
-    panels: list[Panel],
+    panels: list[GroupPanel],
     x: str | None,
     at: Mapping[str, Any],
     prob: float | None,
@@ -209,8 +209,8 @@ def _plot_components(
 
 
 def _weights(
-    fit: StackFit, panel: Panel, frame: pd.DataFrame, prob: float | None, draws: int | None
-) -> Weights:
+    fit: StackFit, panel: GroupPanel, frame: pd.DataFrame, prob: float | None, draws: int | None
+) -> WeightCurves:
     """Work out what a panel shows. ``draws`` is None where nothing can lie behind."""
     behind, bounds = np.empty(0), None
     if draws == 0 and panel.part.selection:
@@ -218,7 +218,7 @@ def _weights(
     if isinstance(fit, SplineFit):
         bounds = None if prob is None else fit.weight_intervals(frame, prob)
         behind = fit.weight_draws(frame, draws=draws).to_numpy() if draws else behind
-    return Weights(fit.weights(frame), bounds, behind)
+    return WeightCurves(fit.weights(frame), bounds, behind)
 
 
 def _ranking(weights: list[pd.DataFrame], first: Sequence[str] | None) -> list[str]:

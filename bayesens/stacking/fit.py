@@ -10,14 +10,14 @@ import pandas as pd
 
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, suggestion, whole_number
-from bayesens.stacking import columns
-from bayesens.stacking.blending import blend_draws
-from bayesens.stacking.columns import Level, level_name
-from bayesens.stacking.extent import Extent
+from bayesens.stacking.blend import blend_draws
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.columns import Level, level_name
+from bayesens.stacking.data.table import score_matrix
+from bayesens.stacking.data.training_range import Extent
 from bayesens.stacking.likelihood import mixture_log_score
-from bayesens.stacking.selection import Selection
 from bayesens.stacking.stack import Stack
-from bayesens.stacking.table import score_matrix
+from bayesens.stacking.validation.grid import Selection
 from bayesens.storage import Saveable
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from bayesens.inference.newton import Optimum
-from bayesens.stacking.columns import rows_by_code
-from bayesens.stacking.shared_likelihood import SharedLikelihood
+from bayesens.stacking.data.columns import rows_by_code
+from bayesens.stacking.own_likelihood import OwnLikelihood
 from bayesens.stacking.terms.basis import distinct_rows
 from bayesens.stacking.terms.design import Design, WeightedGrams, pair_products, upper_pairs
 
@@ -226,7 +226,7 @@ class MixtureLikelihood:
             yield _Chunk(rows, slice(first, stop), starts, counts[first:stop])
 
 
-Likelihood = MixtureLikelihood | SharedLikelihood
+Likelihood = MixtureLikelihood | OwnLikelihood
 
 
 @dataclass(frozen=True)

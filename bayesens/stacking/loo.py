@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, listing, naming
 from bayesens.inference.compat import pointwise_loo
-from bayesens.stacking.alignment import like_first, positions_of_rows
-from bayesens.stacking.columns import as_frame
+from bayesens.stacking.data.alignment import like_first, positions_of_rows
+from bayesens.stacking.data.columns import as_frame
 
 if TYPE_CHECKING:
     import xarray as xr

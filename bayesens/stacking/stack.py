@@ -11,14 +11,14 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayesens.errors import BayesensError, require_choice, whole_number
-from bayesens.stacking import columns
-from bayesens.stacking.columns import Level
-from bayesens.stacking.evidence import DEFAULT_SEASON, Evidence, evidence_of
-from bayesens.stacking.roster import own_column, scored_components
-from bayesens.stacking.selection import RULES, check_folds
-from bayesens.stacking.table import Rows, split_groups, usable_rows
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.columns import Level
+from bayesens.stacking.data.component_columns import own_column, scored_components
+from bayesens.stacking.data.table import Rows, split_groups, usable_rows
+from bayesens.stacking.seasons import DEFAULT_SEASON, Evidence, evidence_of
 from bayesens.stacking.terms.formula import parse_formula, right_side
 from bayesens.stacking.terms.term import Formula, quote
+from bayesens.stacking.validation.grid import RULES, check_folds
 from bayesens.storage import Saveable
 
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import bayesens as be
-from bayesens.pipeline import demo
+from bayesens.cli import demo_run as demo
 
 
 def test_the_demo_ends_by_naming_a_valid_submission_and_a_picture(cli, tmp_path, monkeypatch):

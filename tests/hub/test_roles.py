@@ -3,7 +3,8 @@ import json
 import pytest
 
 import bayesens as be
-from bayesens.hub.choosing import chosen_rounds
+from bayesens.hub.hub import files_of
+from bayesens.hub.output.selection import chosen_rounds
 from bayesens.hub.roles import roles_of
 from tests.hub.hubs import ROUND
 
@@ -42,7 +43,7 @@ def test_the_hubs_own_models_are_told_from_teams(folder, title, own, others):
 def test_metadata_marks_ensembles_of_hub_models(folder, text, expected):
     (folder / "model-metadata").mkdir()
     (folder / "model-metadata" / "t-b.yaml").write_text(text, encoding="utf-8-sig")
-    assert roles_of(be.Hub(folder)).of_hub_models == ("t-b",) * expected
+    assert roles_of(files_of(be.Hub(folder))).of_hub_models == ("t-b",) * expected
 
 
 def test_a_span_of_rounds_holds_both_ends():

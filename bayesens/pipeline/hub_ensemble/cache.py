@@ -14,12 +14,12 @@ import pandas as pd
 from bayesens.atomic import atomic_path
 from bayesens.errors import BayesensError, warn
 from bayesens.forecasts.support import Support
-from bayesens.hub.blocks import Block, Forecasts, join
-from bayesens.hub.choosing import Choice
-from bayesens.hub.folder import FileKey
-from bayesens.hub.hub import Hub
-from bayesens.hub.rounds import RoundReader
-from bayesens.pipeline.fingerprint import code_digest, fingerprint
+from bayesens.hub.hub_files import HubFiles
+from bayesens.hub.output.blocks import ForecastBlock, Forecasts, join
+from bayesens.hub.output.folder import FileKey
+from bayesens.hub.output.selection import OutputSelection
+from bayesens.hub.reader import RoundReader
+from bayesens.pipeline.engine.fingerprint import code_digest, fingerprint
 
 # A file can change again within one tick of the clock that stamps it.
 _SETTLED_NS = 2 * 10**9
@@ -40,7 +40,7 @@ class CachedReader(RoundReader):
     A model's draws are dropped where it also gives quantiles. With no folder nothing is kept.
     """
 
-    def __init__(self, hub: Hub, choice: Choice, folder: Path | None) -> None:
+    def __init__(self, hub: HubFiles, choice: OutputSelection, folder: Path | None) -> None:
         super().__init__(hub, choice)
         self._folder, self._code = folder, code_digest()
         self._is_writable = True
@@ -49,7 +49,7 @@ class CachedReader(RoundReader):
         if self._folder is None:
             forecasts, refusals = super()._sound(keys)
             return _without_spare_draws(forecasts), refusals
-        round_id, paths = keys[0][1], {key[0]: self._hub._folder.files[key][0] for key in keys}
+        round_id, paths = keys[0][1], {key[0]: self._hub.output.files[key][0] for key in keys}
         path = self._folder / f"{round_id}-{fingerprint(self._choice, 'any')[:8]}.npz"
         rules = self._rules_digest(round_id)
         old = self._load(path, rules)
@@ -77,7 +77,7 @@ class CachedReader(RoundReader):
 
         Another round's rule applies only to a target and output type that this one does not take.
         """
-        config = self._hub._config
+        config = self._hub.config
         own = config.of_round(config.listed_as(round_id) or "")
         taken = {(rule.output_type, about["target_id"]) for rule in own for about in rule.targets}
         rules = [
@@ -98,14 +98,14 @@ class CachedReader(RoundReader):
         return fingerprint(json.dumps([rules, config.kinds, config.round_columns]), self._code)
 
     def _load(self, path: Path, rules: str) -> _Entry:
-        config = self._hub._config
+        config = self._hub.config
         try:
             with np.load(path, allow_pickle=False) as arrays:
                 about = json.loads(arrays["about"].tobytes())
                 if about["rules"] != rules:
                     return _Entry({}, None)
                 blocks = [
-                    Block(
+                    ForecastBlock(
                         block["target"],
                         block["output_type"],
                         None if block["rule"] is None else config.rules[block["rule"]],
@@ -135,7 +135,7 @@ class CachedReader(RoundReader):
             {"codes": np.array([c.cat.codes for _, c in kept.tasks.items()], np.int32)},
         )
         for number, block in enumerate(kept.blocks):
-            rule = self._hub._config.rules.index(block.rule) if block.rule else None
+            rule = self._hub.config.rules.index(block.rule) if block.rule else None
             names = {name: getattr(block, name) for name in ("target", "output_type", "ids")}
             blocks.append(names | {"rule": rule, "support": asdict(block.support)})
             arrays[f"pairs{number}"] = np.array([block.task, block.model], np.int32)

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from bayesens.atomic import atomic_path, remove, together
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensWarning
-from bayesens.hub.hub import Hub
+from bayesens.hub.hub_files import HubFiles
 from bayesens.plots.locations import Fans, plot_locations
 from bayesens.tables.writing import write_table
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
+class ForecastRound:
     """One round's rows and those of each component, its weights, and its picture's content."""
 
     name: str
@@ -29,7 +29,7 @@ class Round:
         """Draw the picture."""
         return plot_locations(figure, self.fans, f"Round {self.name}")
 
-    def write(self, hub: Hub, folder: Path, model_id: str) -> Path:
+    def write(self, hub: HubFiles, folder: Path, model_id: str) -> Path:
         """Check and write the submission with all that goes beside it, or else nothing."""
         stem = f"{self.name}-{model_id}"
         figure = self.draw(Figure())
@@ -78,7 +78,7 @@ class HubForecast(Displayable):
     files: dict[str, Path]
     left_out: dict[str, str]
     notes: tuple[str, ...]
-    _last: Round
+    _last: ForecastRound
 
     def plot(self) -> Figure:
         """Draw the last round's forecasts, with a panel for each location."""

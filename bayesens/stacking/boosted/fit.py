@@ -8,21 +8,21 @@ import pandas as pd
 
 from bayesens.display import Summary
 from bayesens.memory import require_memory
-from bayesens.stacking import columns
-from bayesens.stacking.columns import Level
-from bayesens.stacking.extent import Extent
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.columns import Level
+from bayesens.stacking.data.training_range import Extent
 from bayesens.stacking.fit import StackFit
 from bayesens.stacking.likelihood import softmax
-from bayesens.stacking.selection import Selection
 from bayesens.stacking.terms.basis import distinct_rows
 from bayesens.stacking.terms.term import Formula
+from bayesens.stacking.validation.grid import Selection
 from bayesens.storage import Saveable
 
 _CHUNK_VALUES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class Features(Saveable, kind="stacking.features"):
+class TreeFeatures(Saveable, kind="stacking.features"):
     """What trees split on: each covariate, and an indicator for each level of each grouping."""
 
     numeric: tuple[str, ...]
@@ -68,7 +68,7 @@ class BoostedPart(Saveable, kind="stacking.boosted-part"):
     extent: Extent
     evidence: str
     selection: Selection | None
-    features: Features
+    features: TreeFeatures
     split_on: np.ndarray
     above: np.ndarray
     at_most: np.ndarray

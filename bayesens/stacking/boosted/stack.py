@@ -9,12 +9,12 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, import_extra, require_positive, whole_number
 from bayesens.memory import require_memory
-from bayesens.stacking.boosted.fit import BoostedFit, BoostedPart, Features
+from bayesens.stacking.boosted.fit import BoostedFit, BoostedPart, TreeFeatures
 from bayesens.stacking.boosted.trees import Box, Grower, TreeSettings
-from bayesens.stacking.extent import Extent
-from bayesens.stacking.selection import Selection, inner_folds
+from bayesens.stacking.data.table import Rows
+from bayesens.stacking.data.training_range import Extent
 from bayesens.stacking.stack import Stack, with_progress
-from bayesens.stacking.table import Rows
+from bayesens.stacking.validation.grid import Selection, inner_folds
 from bayesens.threads import single_blas_thread
 
 _GRIDS = ("rounds", "l1", "split_penalty")
@@ -119,7 +119,7 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
         return BoostedFit(stack, dict(zip(groups, parts, strict=True)))
 
     def _fit_part(self, rows: Rows) -> BoostedPart:
-        features, evidence = Features.of(rows.frame, self._parsed), self._evidence(rows)
+        features, evidence = TreeFeatures.of(rows.frame, self._parsed), self._evidence(rows)
         grower = Grower(features.matrix(rows.frame), rows.scores)
         rounds, l1s, penalties = (getattr(self, name) for name in _GRIDS)
         runs = [

@@ -10,14 +10,14 @@ from bayesens.display import Summary
 from bayesens.errors import BayesensError
 from bayesens.inference.nuts import resolve_seed
 from bayesens.memory import require_memory
-from bayesens.stacking.columns import Level
-from bayesens.stacking.posterior.part import SampledPart
+from bayesens.stacking.data.columns import Level
+from bayesens.stacking.data.table import Rows
+from bayesens.stacking.posterior.group_draws import SampledPart
 from bayesens.stacking.posterior.tempering import Tempering
-from bayesens.stacking.posterior.variables import SHIFT, Variables
+from bayesens.stacking.posterior.variables import SHIFT, ModelVariables
 from bayesens.stacking.spline.fit import SplineFit, group_generator
-from bayesens.stacking.spline.part import SplinePart
+from bayesens.stacking.spline.group_fit import SplinePart
 from bayesens.stacking.spline.priors import column_means, column_scales
-from bayesens.stacking.table import Rows
 
 
 class PosteriorFit(SplineFit, kind="stacking.posterior-fit"):
@@ -107,7 +107,7 @@ def sample_prior(
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
         coefficients = standard * column_scales(mode.blocks, scales)[..., None]
         coefficients += column_means(mode.blocks)[:, None]
-        others = Variables()
+        others = ModelVariables()
         if tempering.shift_sd:
             shift = generator.normal(0, tempering.shift_sd, (1, draws, part.contrast.shape[1]))
             others = others.with_shift(shift @ part.contrast.T, rows.components)

@@ -1,7 +1,7 @@
 """The stack's log density and its gradient in one pass, as a PyTensor operation.
 
 Built from PyTensor's own operations, the same density takes several times as long both to compile
-and to evaluate. :mod:`bayesens.stacking.posterior.coordinates` explains the coordinates.
+and to evaluate. :mod:`bayesens.stacking.posterior.reparameterise` explains the coordinates.
 """
 
 import hashlib

@@ -8,8 +8,8 @@ import xarray as xr
 
 from bayesens.inference.compat import inference_data
 from bayesens.memory import require_memory
-from bayesens.stacking.columns import Level, level_name
-from bayesens.stacking.posterior.part import SampledPart
+from bayesens.stacking.data.columns import Level, level_name
+from bayesens.stacking.posterior.group_draws import SampledPart
 from bayesens.stacking.posterior.variables import SAMPLE_DIMS, point_labels
 from bayesens.stacking.spline.fit import SplineFit
 

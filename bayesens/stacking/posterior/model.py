@@ -12,12 +12,12 @@ from pytensor.gradient import disconnected_grad
 
 from bayesens.errors import BayesensError
 from bayesens.inference.compat import at_initial_point
-from bayesens.stacking import columns
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.table import Rows
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.posterior.variables import SHIFT, point_labels, row_labels
-from bayesens.stacking.spline.part import SplinePart
-from bayesens.stacking.spline.priors import Block
-from bayesens.stacking.table import Rows
+from bayesens.stacking.spline.group_fit import SplinePart
+from bayesens.stacking.spline.priors import PriorBlock
 from bayesens.stacking.terms.own import OwnValues
 
 # The exponential of this is exactly zero, and unlike -inf it leaves derivatives finite.
@@ -148,7 +148,7 @@ def _cell_labels(covariates: pd.DataFrame) -> np.ndarray:
     )
 
 
-def _coefficients(block: Block, power: float) -> Any:
+def _coefficients(block: PriorBlock, power: float) -> Any:
     """Give a block its prior. For wiggles it is the second-derivative penalty, diagonalised."""
     dims = (block.dim,) if block.is_shared else (block.dim, "component")
     if block.scale == 0:

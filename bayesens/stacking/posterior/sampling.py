@@ -12,20 +12,20 @@ from tqdm import tqdm
 
 from bayesens.inference.compat import group_values, groups_of, numpy_mode, uncompiled_helpers
 from bayesens.inference.nuts import NutsSettings, Sampler, resolve_seed, stored_values
-from bayesens.stacking.columns import Level
+from bayesens.stacking.data.columns import Level
+from bayesens.stacking.data.table import Rows
 from bayesens.stacking.likelihood import mixture_log_score
-from bayesens.stacking.posterior.adopting import adopt_part
-from bayesens.stacking.posterior.checking import checks_of, statistics_of, warn_of_poor_runs
-from bayesens.stacking.posterior.coordinates import Coordinates, Sizes
-from bayesens.stacking.posterior.extension import offset_model
+from bayesens.stacking.posterior.diagnostics import checks_of, statistics_of, warn_of_poor_runs
+from bayesens.stacking.posterior.extra_terms import offset_model
+from bayesens.stacking.posterior.from_draws import adopt_part
 from bayesens.stacking.posterior.fused_density import FusedDensity
+from bayesens.stacking.posterior.group_draws import SampledPart, training_design
 from bayesens.stacking.posterior.idata import model_variables
 from bayesens.stacking.posterior.model import Extra, build_model
-from bayesens.stacking.posterior.part import SampledPart, training_design
-from bayesens.stacking.posterior.variables import Variables, row_labels
+from bayesens.stacking.posterior.reparameterise import Coordinates, Sizes
+from bayesens.stacking.posterior.variables import ModelVariables, row_labels
 from bayesens.stacking.spline.fit import chunked_weights, group_generator
-from bayesens.stacking.spline.part import SplinePart
-from bayesens.stacking.table import Rows
+from bayesens.stacking.spline.group_fit import SplinePart
 
 # A user's term shares the model with these, so they have names that it will not.
 STANDARD, LOG_SCALE, DATA = "fused_standard", "fused_log_scale", "fused_data"
@@ -79,7 +79,7 @@ def sample_posterior(
             if sampler is not None:
                 data = {DATA: coordinates.data.packed()}
                 idata = sampler.run(each, int(generator.integers(2**31)), data)
-                drawn, totals = _collect(coordinates, idata, rows, generator, Variables())
+                drawn, totals = _collect(coordinates, idata, rows, generator, ModelVariables())
                 if log_likelihood:
                     drawn = _with_pointwise(drawn, rows, _pointwise(part, rows, totals))
             else:
@@ -116,7 +116,7 @@ def _sample_extended(
     sampler = Sampler(sampling_model(sizes, model, offset), correlated=True)
     idata = sampler.run(settings, seed, {DATA: packed})
     posterior = groups_of(idata)["posterior"]
-    others = Variables.of({name: posterior[name] for name in names} | data)
+    others = ModelVariables.of({name: posterior[name] for name in names} | data)
     return _collect(coordinates, idata, rows, generator, others)[0]
 
 
@@ -132,7 +132,7 @@ def _collect(
     idata: Any,
     rows: Rows,
     generator: np.random.Generator,
-    others: Variables,
+    others: ModelVariables,
 ) -> tuple[SampledPart, np.ndarray]:
     """Give the draws, and the coefficients with the seasons' shift still in the intercept."""
     part, posterior = coordinates.part, group_values(idata, "posterior")

@@ -17,7 +17,7 @@ SAMPLE_DIMS = ("chain", "draw")
 
 
 @dataclass(frozen=True, eq=False)
-class Variables(Saveable, kind="stacking.variables"):
+class ModelVariables(Saveable, kind="stacking.variables"):
     """Arrays by name, each one's dimensions, and the dimensions' labels."""
 
     values: dict[str, np.ndarray] = field(default_factory=dict)

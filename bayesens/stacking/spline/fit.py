@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesens.display import Summary
 from bayesens.memory import require_memory
-from bayesens.stacking import columns
-from bayesens.stacking.spline.part import weights_of
-from bayesens.stacking.spline.shared import SharedFunctions, interval_tails
-from bayesens.stacking.spline.shared import group_generator as group_generator
+from bayesens.stacking.data import columns
+from bayesens.stacking.spline.group_fit import weights_of
+from bayesens.stacking.spline.own_terms import SharedFunctions, interval_tails
+from bayesens.stacking.spline.own_terms import group_generator as group_generator
 from bayesens.stacking.terms.design import Design
 from bayesens.stacking.terms.own import ForecastDesign
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from bayesens.inference.newton import Optimum
-from bayesens.stacking.evidence import Evidence, unit_deviations
 from bayesens.stacking.likelihood import Likelihood, PenalisedLikelihood
-from bayesens.stacking.spline.priors import Block, column_means, column_scales
+from bayesens.stacking.seasons import Evidence, unit_deviations
+from bayesens.stacking.spline.priors import PriorBlock, column_means, column_scales
 from bayesens.stacking.spline.scales import ScaleEvidence
 from bayesens.storage import Saveable
 
@@ -52,7 +52,7 @@ class Mode(Saveable, kind="stacking.mode"):
         Whether the scales and powers had stopped moving. Format 1 did not record it.
     """
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[PriorBlock, ...]
     coefficients: np.ndarray
     scales: np.ndarray
     powers: np.ndarray
@@ -81,7 +81,7 @@ class Mode(Saveable, kind="stacking.mode"):
 
 def find_mode(
     likelihood: Likelihood,
-    blocks: tuple[Block, ...],
+    blocks: tuple[PriorBlock, ...],
     evidence: Evidence,
     solver: Solver,
     tol: float,
@@ -123,7 +123,7 @@ class _Search:
     def __init__(
         self,
         likelihood: Likelihood,
-        blocks: tuple[Block, ...],
+        blocks: tuple[PriorBlock, ...],
         evidence: Evidence,
         solver: Solver,
     ) -> None:
@@ -248,7 +248,7 @@ class _Search:
         """Give the worth of a row as evidence of a block's scale."""
         return float(np.sqrt(self.trust * self.powers[number]))
 
-    def blocks_under(self, power: float) -> tuple[Block, ...]:
+    def blocks_under(self, power: float) -> tuple[PriorBlock, ...]:
         """Move the learned scales' priors so that a likelihood at this power finds these curves."""
         blocks = list(self.blocks)
         for number, found in self.evidence_of_scales.items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesens.stacking.columns import level_name
+from bayesens.stacking.data.columns import level_name
 from bayesens.stacking.terms.basis import Basis, Piece
 from bayesens.stacking.terms.own import OwnPiece
 from bayesens.stacking.terms.splines import Spline
@@ -14,7 +14,7 @@ from bayesens.storage import Saveable
 
 
 @dataclass(frozen=True, eq=False)
-class Block(Saveable, kind="stacking.block"):
+class PriorBlock(Saveable, kind="stacking.block"):
     """Columns whose coefficients have independent normal priors, of sd ``scale * units``.
 
     Attributes
@@ -100,13 +100,13 @@ def prior_blocks(
     contrasts: int,
     priors: Priors,
     rows: int,
-) -> tuple[Block, ...]:
+) -> tuple[PriorBlock, ...]:
     """Give the intercept's block, the separate terms' and the shared ones'.
 
     No term may have a grid of strengths. Beside shared terms the coefficients are one column, so
     a separate term's block holds each of its design columns once for every contrast.
     """
-    blocks = [Block("intercept", np.array([0]), ("1",), np.ones(1), priors.intercept)]
+    blocks = [PriorBlock("intercept", np.array([0]), ("1",), np.ones(1), priors.intercept)]
     pieces: list[Piece | OwnPiece] = [*basis.pieces[1:], *own]
     for term, piece in zip(sorted(terms, key=lambda term: term.own), pieces, strict=True):
         if piece.width:
@@ -121,12 +121,12 @@ def prior_blocks(
     return tuple(placed)
 
 
-def column_means(blocks: tuple[Block, ...]) -> np.ndarray:
+def column_means(blocks: tuple[PriorBlock, ...]) -> np.ndarray:
     """Give the prior mean of each of the design's columns."""
     return np.repeat([block.mean for block in blocks], [len(block.units) for block in blocks])
 
 
-def column_scales(blocks: tuple[Block, ...], scales: np.ndarray) -> np.ndarray:
+def column_scales(blocks: tuple[PriorBlock, ...], scales: np.ndarray) -> np.ndarray:
     """Spread one scale for each block, along the last axis, over the design's columns."""
     sizes = [len(block.units) for block in blocks]
     return np.repeat(scales, sizes, axis=-1) * np.concatenate([block.units for block in blocks])
@@ -134,10 +134,12 @@ def column_scales(blocks: tuple[Block, ...], scales: np.ndarray) -> np.ndarray:
 
 def _term_blocks(
     term: Term, piece: Piece | OwnPiece, name: str, priors: Priors, rows: int
-) -> list[Block]:
-    def block(part: str, labels: tuple[str, ...], units: np.ndarray, scale: float | None) -> Block:
+) -> list[PriorBlock]:
+    def block(
+        part: str, labels: tuple[str, ...], units: np.ndarray, scale: float | None
+    ) -> PriorBlock:
         positions = np.arange(len(labels))
-        return Block(f"{name}_{part}", positions, labels, units, scale, is_shared=term.own)
+        return PriorBlock(f"{name}_{part}", positions, labels, units, scale, is_shared=term.own)
 
     levels = tuple(map(level_name, piece.levels))
     spline: Spline | None

@@ -15,12 +15,12 @@ from bayesens.errors import (
     warn,
     whole_number,
 )
-from bayesens.stacking.columns import Level, level_name
+from bayesens.stacking.data.columns import Level, level_name
+from bayesens.stacking.data.table import Rows
 from bayesens.stacking.spline.fit import SplineFit
-from bayesens.stacking.spline.part import FitSettings, SplinePart, candidate_terms, fit_part
+from bayesens.stacking.spline.group_fit import FitSettings, SplinePart, candidate_terms, fit_part
 from bayesens.stacking.spline.priors import Priors
 from bayesens.stacking.stack import Stack, with_progress
-from bayesens.stacking.table import Rows
 from bayesens.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -269,8 +269,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         >>> stack.from_draws(idata, scores).weights({"season_week": [12, 40]}).shape
         (2, 3)
         """
-        from bayesens.stacking.posterior.adopting import adopt_draws
         from bayesens.stacking.posterior.fit import PosteriorFit
+        from bayesens.stacking.posterior.from_draws import adopt_draws
 
         stack = self._bound(scores)
         groups = stack._groups_with_rows(scores)

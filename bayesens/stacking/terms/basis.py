@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from bayesens.errors import BayesensError
-from bayesens.stacking import columns
-from bayesens.stacking.columns import Level
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.columns import Level
 from bayesens.stacking.terms.design import Design
 from bayesens.stacking.terms.splines import Spline, local_basis
 from bayesens.stacking.terms.term import Term
@@ -70,7 +70,7 @@ def place_in_levels(
 
 
 @dataclass(frozen=True, eq=False)
-class Curve(Saveable, kind="stacking.curve"):
+class SplineBasis(Saveable, kind="stacking.curve"):
     """A spline basis over the training range of a covariate, held at its ends beyond it."""
 
     covariate: str
@@ -92,7 +92,7 @@ class Piece(Saveable, kind="stacking.piece"):
     """The columns of one term: a curve or a constant, once for each level of some groups."""
 
     label: str
-    curve: Curve | None = None
+    curve: SplineBasis | None = None
     groups: tuple[str, ...] = ()
     levels: tuple[Level, ...] = ((),)
 
@@ -109,7 +109,9 @@ class Piece(Saveable, kind="stacking.piece"):
             return cls(term.label, levels=())
         spline = term_spline(term, (x - x.min()) / np.ptp(x))
         raw = columns.covariate(frame, term.covariate)
-        curve = Curve(term.covariate, term.transform, float(raw.min()), float(raw.max()), spline)
+        curve = SplineBasis(
+            term.covariate, term.transform, float(raw.min()), float(raw.max()), spline
+        )
         return cls(term.label, curve, term.groups, levels)
 
     @property

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from bayesens.stacking import columns
-from bayesens.stacking.columns import Level
-from bayesens.stacking.ranks import even_ranks
-from bayesens.stacking.roster import own_values, refuse_own
+from bayesens.stacking.data import columns
+from bayesens.stacking.data.columns import Level
+from bayesens.stacking.data.component_columns import own_values, refuse_own
+from bayesens.stacking.data.ranks import even_ranks
 from bayesens.stacking.terms.basis import TRANSFORMS, Basis, place_in_levels, term_spline
 from bayesens.stacking.terms.design import Design
 from bayesens.stacking.terms.splines import Spline, local_basis

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from bayesens.stacking.ranks import even_ranks
+from bayesens.stacking.data.ranks import even_ranks
 from bayesens.storage import Saveable
 
 DEGREE = 3

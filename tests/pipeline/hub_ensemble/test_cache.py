@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
-from bayesens.hub import folder as reading
+from bayesens.hub.output import folder as reading
 from bayesens.pipeline.hub_ensemble import cache
 from tests.hub.seasons import MIXED, ROUNDS, name, submit, write_season
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
-from bayesens.hub.folder import OutputFolder
+from bayesens.hub.output.folder import OutputFolder
 from tests.hub.seasons import LEVELS, MIXED, ROUNDS, forecast, name, releases, write_season
 from tests.hub.sketches import (
     IDS,

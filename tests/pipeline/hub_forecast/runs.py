@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import bayesens as be
+from bayesens.hub.hub import files_of
 
 ROUND, DUE = "2025-01-11", "2025-01-08"
 ADMISSIONS, VISITS = "wk inc flu hosp", "wk inc flu prop ed visits"
@@ -35,7 +36,7 @@ def values(made, target, output_type="quantile", location="06"):
 
 def edited(hub, folder, change):
     """Open the hub with its list of model tasks changed."""
-    document = json.loads((hub._path / "hub-config" / "tasks.json").read_text())
+    document = json.loads((files_of(hub).path / "hub-config" / "tasks.json").read_text())
     change(document["rounds"][0]["model_tasks"])
     Path(folder, "tasks.json").write_text(json.dumps(document))
-    return be.Hub(hub._path, tasks=Path(folder, "tasks.json"))
+    return be.Hub(files_of(hub).path, tasks=Path(folder, "tasks.json"))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesens as be
+from bayesens.hub.hub import files_of
 from tests.pipeline.hub_forecast.runs import (
     ADMISSIONS,
     CHANGE,
@@ -215,14 +216,14 @@ def test_another_hub_s_columns_dates_and_output_types(hub, truth, tmp_path):
 
 
 def test_a_round_with_a_name_is_dated_by_its_deadline(hub, truth, tmp_path):
-    document = json.loads((hub._path / "hub-config" / "tasks.json").read_text())
+    document = json.loads((files_of(hub).path / "hub-config" / "tasks.json").read_text())
     entry = document["rounds"][0]
     entry |= {"round_id": "round_1", "round_id_from_variable": False}
     entry["submissions_due"] = {"start": "2025-01-01", "end": DUE}
     entry["model_tasks"] = [model_task(entry["model_tasks"], ADMISSIONS)]
     entry["model_tasks"][0]["task_ids"]["reference_date"] = {"required": [ROUND], "optional": None}
     (tmp_path / "tasks.json").write_text(json.dumps(document))
-    other = be.Hub(hub._path, tasks=tmp_path / "tasks.json")
+    other = be.Hub(files_of(hub).path, tasks=tmp_path / "tasks.json")
     made = run(other, truth, "round_1", out=tmp_path / "out")
     assert other.validate(made.files["round_1"]).valid
     assert set(made.forecasts.query("horizon == 0")["target_end_date"].astype(str)) == {ROUND}

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesens as be
 from bayesens.inference.compat import groups_of, inference_data, numpy_mode, uncompiled_helpers
-from bayesens.stacking.simulate import simulate_records
+from bayesens.simulate.scores import simulate_records
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bayesens.errors.ConvergenceWarning"),

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, special
 
 import bayesens as be
-from bayesens.stacking import shared_likelihood
+from bayesens.stacking import own_likelihood as shared_likelihood
 from bayesens.stacking.terms.formula import parse_formula
 
 OPEN = ". ~ 0 + own(record) + s(own(width))"

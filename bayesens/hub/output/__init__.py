@@ -1,0 +1,1 @@
+"""A hub's model output, from files to checked arrays."""

@@ -1,0 +1,1 @@
+"""Weigh a hub's models, and pool their forecasts."""

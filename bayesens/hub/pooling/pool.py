@@ -1,0 +1,149 @@
+"""The pool of weighed forecasts, in every output type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError, require_choice, warn
+from bayesens.forecasts.pooling import median_values, pool_values
+from bayesens.forecasts.quantiles import pool_quantiles
+from bayesens.hub.config.columns import ID, MODEL, TYPE, VALUE
+from bayesens.hub.output.blocks import Forecasts, TaskMixtures, rule_ids
+from bayesens.hub.output.distributions import (
+    DISTRIBUTIONS,
+    bin_probabilities,
+    quantiles_at,
+    rising_cdf,
+)
+from bayesens.hub.pooling.samples import pooled_draws
+
+POOLS = ("linear", "median", "mean")
+
+_MEDIAN = np.array([0.5])
+_DRAW_LEVELS = np.arange(1, 100) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Model output that has been checked and weighed."""
+
+    output: Forecasts
+    mixtures: list[TaskMixtures]
+
+    def forecasts(self, seed: int, pool: str = "linear") -> pd.DataFrame:
+        """Give the ensemble's rows: the mixture's, or each id's weighted median or mean.
+
+        Draws have no median or mean, so they are always the mixture's.
+        """
+        require_choice("pool", pool, POOLS)
+        if seed < 0:
+            raise BayesensError(f"seed must not be negative, as {seed} is")
+        medians = np.full(len(self.output.tasks), np.nan)
+        kinds = {each.block.output_type for each in self.mixtures}
+        # Medians come last, since they are read from the pool of quantiles or of samples.
+        order = [*DISTRIBUTIONS, "mean", "median"]
+        mixtures = sorted(self.mixtures, key=lambda m: order.index(m.block.output_type))
+        sampled = [each for each in mixtures if each.block.output_type == "sample"]
+        draws = pooled_draws(self.output, sampled, np.random.default_rng(seed))
+        parts = []
+        for each in mixtures:
+            kind = each.block.output_type
+            if kind == "sample":
+                ids, values = draws[each]
+            elif kind == "median" and pool == "linear":
+                ids, values = np.array([""]), _medians(each, medians[each.tasks])[:, None]
+            else:
+                ids, values = pooled_values(each, pool)
+            if "median" in kinds and pool == "linear" and kind in ("quantile", "sample"):
+                known = medians[each.tasks]
+                medians[each.tasks] = np.where(np.isnan(known), _mixture_medians(each), known)
+            task, place = np.nonzero(~np.isnan(values))
+            names = np.broadcast_to(ids, values.shape)[task, place]
+            columns = {TYPE: kind, ID: names, VALUE: values[task, place]}
+            parts.append(pd.DataFrame(columns, index=each.tasks[task]))
+        rows = self._with_tasks(parts)
+        return rows.assign(**{ID: rows[ID].where(rows[ID] != "")})
+
+    def weights_table(self) -> pd.DataFrame:
+        """Give each forecast's weight in the pooled tasks, which is 0 if it was left out."""
+        parts = []
+        for each in self.mixtures:
+            kind = each.block.output_type
+            shares = np.zeros((len(self.output.tasks), len(self.output.models)))
+            shares[np.ix_(each.tasks, each.models)] = each.shares
+            made = np.zeros(shares.shape, dtype=bool) | self.output.submitted.get(kind, False)
+            for block in self.output.blocks:
+                made[block.task, block.model] |= block.output_type == kind
+            place, model = np.nonzero(made[each.tasks])
+            task, names = each.tasks[place], np.array(self.output.models)[model]
+            columns = {TYPE: kind, "weight": shares[task, model], MODEL: names}
+            parts.append(pd.DataFrame(columns, index=task))
+        table = self._with_tasks(parts)
+        return table[[MODEL, *table.columns[:-1]]]
+
+    def _with_tasks(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        rows = pd.concat(parts)
+        tasks = self.output.typed.reindex(rows.index)
+        return tasks.reset_index(drop=True).join(rows.reset_index(drop=True))
+
+
+def pooled_values(each: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray, np.ndarray]:
+    """Give the ids and values of a pool of anything but draws; NaN is no row."""
+    block, values, shares = each.block, each.values, each.shares
+    ids, given = list(block.ids), ~np.isnan(values)
+    present = given.any(axis=2, keepdims=True)
+    average = median_values if pool == "median" else pool_values
+    if block.output_type == "quantile":
+        if pool == "linear":
+            pooled = pool_quantiles(block.numeric_ids, values, shares, block.support)
+        else:
+            whole = _spread(each, quantiles_at(block, block.numeric_ids))
+            pooled = np.sort(block.support.snap(average(whole, shares)), axis=1)
+        return np.array(ids), np.where(given.any(axis=1), pooled, np.nan)
+    if block.output_type == "cdf":
+        pooled = rising_cdf(average(np.where(present, rising_cdf(values), np.nan), shares))
+        # Between the ids that a model gives, its cdf is unknown.
+        return np.array(ids), np.where((given | ~present).all(axis=1), pooled, np.nan)
+    if block.output_type in ("mean", "median"):
+        pooled = average(np.clip(values, block.support.lower, block.support.upper), shares)
+        is_whole = block.output_type == "median" or (block.rule and block.rule.limits.whole)
+        return np.array(ids), block.support.snap(pooled) if is_whole else pooled
+    scaled = _spread(each, bin_probabilities(block))
+    pooled = pool_values(scaled, shares)
+    if pool == "median":
+        # Medians need not total 1, and are all 0 where the models agree on nothing.
+        middles = median_values(scaled, shares)
+        totals = middles.sum(axis=1, keepdims=True)
+        pooled = np.divide(middles, totals, out=pooled, where=totals > 0)
+    pooled = np.where(given.any(axis=1), np.minimum(pooled, 1), np.nan)
+    required = list(rule_ids(block.rule, required=True))
+    table = pd.DataFrame(pooled, columns=ids).reindex(columns=list(dict.fromkeys(required + ids)))
+    table[required] = table[required].fillna(0.0)
+    return table.columns.to_numpy(dtype=str), table.to_numpy()
+
+
+def _spread(each: TaskMixtures, rows: np.ndarray) -> np.ndarray:
+    """Put a row for each of the block's forecasts in its place, with shape (task, model, any)."""
+    cube = np.full((*each.shares.shape, rows.shape[1]), np.nan)
+    places = np.searchsorted(each.tasks, each.block.task)
+    cube[places, np.searchsorted(each.models, each.block.model)] = rows
+    return cube
+
+
+def _mixture_medians(each: TaskMixtures) -> np.ndarray:
+    levels, values = each.block.numeric_ids, each.values
+    if each.block.output_type == "sample":
+        levels, values = _DRAW_LEVELS, _spread(each, quantiles_at(each.block, _DRAW_LEVELS))
+    return pool_quantiles(levels, values, each.shares, each.block.support, at=_MEDIAN)[:, 0]
+
+
+def _medians(each: TaskMixtures, known: np.ndarray) -> np.ndarray:
+    """Give the mixture's median where it is known, and else the weighted median of medians."""
+    if np.isnan(known).any():
+        warn(
+            f"in {np.isnan(known).sum()} tasks of {each.block.target!r} the median is a weighted "
+            "median of medians, since there are no quantiles or samples to find the mixture's from"
+        )
+    points = pool_quantiles(_MEDIAN, each.values, each.shares, each.block.support)[:, 0]
+    return np.where(np.isnan(known), points, known)

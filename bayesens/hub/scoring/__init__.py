@@ -1,0 +1,1 @@
+"""Scores of a hub's forecasts, and each model's record."""

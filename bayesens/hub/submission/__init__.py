@@ -1,0 +1,1 @@
+"""Validate and write the file that one model submits."""

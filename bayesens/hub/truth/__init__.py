@@ -1,0 +1,1 @@
+"""A hub's target data, and what it said on any day."""

@@ -1,0 +1,1 @@
+"""Hindcast, train and forecast for a contest with binned targets."""

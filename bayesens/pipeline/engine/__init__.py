@@ -1,0 +1,1 @@
+"""Run tasks on any number of cores, and cache their results."""

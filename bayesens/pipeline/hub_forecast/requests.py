@@ -1,0 +1,156 @@
+"""What a round asks for: each target's tasks, and the series and weeks that they are about."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesens.errors import BayesensError
+from bayesens.forecasts.calendar import MMWR
+from bayesens.hub.config.columns import ROUND_COLUMNS, numbers
+from bayesens.hub.config.derived_targets import RATE_CHANGE, Derived, derived_targets
+from bayesens.hub.config.output_rule import OutputRule
+from bayesens.hub.config.schedule import day_of
+from bayesens.hub.config.task_keys import date_column
+from bayesens.hub.config.tasks import ROUND_ID, TasksConfig
+from bayesens.surveillance.observations import UNNAMED_LOCATION
+
+STEP_AHEAD = "step ahead"
+
+# Without a column of horizons, the dates that are forecast lie within these days of the round's.
+_NEAR_DAYS = (-7, 28)
+
+
+class Series(NamedTuple):
+    """A target's data, at one value of each further task column, such as an age group."""
+
+    target: str
+    where: tuple[tuple[str, str], ...]
+
+    def __str__(self) -> str:
+        return ", ".join([self.target, *(f"{name} {value}" for name, value in self.where)])
+
+
+@dataclass(frozen=True, eq=False)
+class TargetRequest:
+    """One output type of one target, for tasks that all follow from one series.
+
+    ``tasks`` holds labels. ``weeks`` has each task's week or, for a peak, those of the season.
+    ``start`` is the week before the round's date, from which a change is measured.
+    """
+
+    rule: OutputRule
+    target: str
+    kind: str
+    series: Series
+    tasks: pd.DataFrame
+    weeks: np.ndarray
+    start: int
+
+    @property
+    def locations(self) -> np.ndarray:
+        """Each task's location, as the series names it."""
+        named = self.tasks.get("location", pd.Series("", self.tasks.index))
+        return named.replace("", UNNAMED_LOCATION).to_numpy()
+
+
+def week_of(days: object) -> np.ndarray:
+    """Number weeks as a hub's series are: by the MMWR week with most of the days up to each."""
+    return MMWR.week_of(pd.DatetimeIndex(days) - pd.Timedelta(days=3))
+
+
+def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:
+    """Give a round's own date, or else the day on which it was due."""
+    day = day_of(round_id) or config.due(round_id)
+    if day is None:
+        raise BayesensError("nothing in tasks.json dates it, so what was known cannot be told")
+    return day
+
+
+def asks_of(config: TasksConfig, round_id: str) -> tuple[list[TargetRequest], dict[str, str]]:
+    """List what a round asks that a series could answer, and why each other target is left out."""
+    asks, left_out, derived = [], {}, derived_targets(config)
+    day = round_date(config, round_id)
+    for rule in config.of_round(round_id):
+        for about in rule.targets:
+            target = about["target_id"]
+            if cause := _obstacle(rule, target, derived.get(target), day):
+                left_out[target] = cause
+            else:
+                asks += _asks(config, round_id, rule, target, derived.get(target))
+    return asks, {
+        name: why for name, why in left_out.items() if all(a.target != name for a in asks)
+    }
+
+
+def _obstacle(rule: OutputRule, target: str, derived: Derived | None, day: pd.Timestamp) -> str:
+    about = rule.about(target)
+    if about.get("is_step_ahead") and (about.get("time_unit") or "week") != "week":
+        return f"it steps by the {about['time_unit']}, and the components by the week"
+    if derived is not None:
+        is_listed = derived.kind == RATE_CHANGE or set(derived.weeks(day)) <= set(derived.listed)
+        return "" if is_listed else "tasks.json lists another season's weeks; see --tasks"
+    if not about.get("is_step_ahead"):
+        return "it is neither a step ahead nor a peak"
+    is_named = rule.output_type == "cdf" and np.isnan(numbers(pd.Series(rule.ids))).any()
+    if rule.output_type == "pmf" or is_named:
+        return "no rule is known that gives its categories"
+    return "its values are shares of a whole" * (about.get("target_type") == "compositional")
+
+
+def _asks(
+    config: TasksConfig, round_id: str, rule: OutputRule, target: str, derived: Derived | None
+) -> list[TargetRequest]:
+    day, dated = round_date(config, round_id), date_column(rule.allowed, config)
+    fixed = dict.fromkeys(config.round_columns, round_id) | config.target_keys[target]
+    further = {}
+    for name in config.columns(round_id):
+        values = rule.allowed.get(name) or ("",)
+        if name in ("location", "horizon", dated) or name in fixed:
+            continue
+        if config.kinds.get(name) == "date" or len(values) == 1:
+            fixed[name] = min(values, key=lambda text: abs((day_of(text) or day) - day))
+        else:
+            further[name] = values
+    if day_of(round_id) is None:
+        day = next((own for name in ROUND_COLUMNS if (own := day_of(fixed.get(name, "")))), day)
+    if derived is None or derived.kind == RATE_CHANGE:
+        steps, days = _steps(rule, day, dated)
+    else:
+        steps, days = pd.DataFrame(index=[0]), pd.to_datetime(list(derived.weeks(day)))
+    places = pd.DataFrame({"location": rule.allowed.get("location") or ("",)})
+    tasks = places.merge(steps, how="cross").assign(**fixed)
+    kind, base = (STEP_AHEAD, target) if derived is None else (derived.kind, derived.base)
+    weeks = np.tile(week_of(days), len(places) if kind in (STEP_AHEAD, RATE_CHANGE) else 1)
+    start = int(week_of([day])[0]) - 1
+    # A round that has a name is in no task column, yet its rows must say which it is.
+    columns = list(dict.fromkeys([*config.columns(round_id), *{ROUND_ID} & set(fixed)]))
+    asks = []
+    for values in product(*further.values()) if len(tasks) else ():
+        where = dict(zip(further, values, strict=True))
+        labels = tasks.assign(**where).reindex(columns=columns, fill_value="")
+        asks.append(
+            TargetRequest(rule, target, kind, Series(base, (*where.items(),)), labels, weeks, start)
+        )
+    return asks
+
+
+def _steps(rule: OutputRule, day: pd.Timestamp, dated: str | None) -> tuple[pd.DataFrame, pd.Index]:
+    """Give the horizons and dates that go together, as labels, and the day of each."""
+    horizons = rule.allowed.get("horizon", ())
+    listed = pd.to_datetime(sorted(rule.allowed.get(dated or "", ())))
+    if not horizons:
+        ahead = (listed - day).days
+        days = listed[(ahead >= _NEAR_DAYS[0]) & (ahead <= _NEAR_DAYS[1])]
+        return pd.DataFrame({dated: days.strftime("%Y-%m-%d")}), days
+    days = day + pd.to_timedelta(7 * numbers(pd.Series(horizons)), unit="D")
+    steps = pd.DataFrame({"horizon": horizons})
+    if listed.empty:
+        return steps, days
+    # A round need not fall on the weekday on which the weeks end.
+    shifts = [pd.Timedelta(days=n) for n in sorted(range(-3, 4), key=abs)]
+    days += max(shifts, key=lambda shift: (days + shift).isin(listed).sum())
+    steps[dated] = days.strftime("%Y-%m-%d")
+    return steps[days.isin(listed)], days[days.isin(listed)]

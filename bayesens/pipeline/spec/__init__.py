@@ -1,0 +1,1 @@
+"""Specs: what an ensemble is made of, and their TOML files."""

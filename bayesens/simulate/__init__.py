@@ -1,0 +1,1 @@
+"""Simulated scores, surveillance series and hubs, for examples and tests."""

@@ -1,0 +1,1 @@
+"""Check a table of scores, and take arrays from it."""

@@ -1,0 +1,1 @@
+"""Cross-validation of stacks, and the choice among settings."""
