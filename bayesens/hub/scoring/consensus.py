@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesens.forecasts.scoring import ranked_probability_score, weighted_interval_score
+from bayesens.forecasts.scoring import weighted_interval_score
 from bayesens.hub.config.columns import numbers
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.output.blocks import ForecastBlock, Forecasts
 from bayesens.hub.output.distributions import USUAL_LEVELS, bin_probabilities, quantiles_at
+from bayesens.hub.scoring.losses import category_losses as category_losses
+from bayesens.hub.scoring.losses import is_ordered as is_ordered
 
 # Widths gain this much, so that a consensus of one repeated value has a scale.
 _LEAST_WIDTH = 0.1
@@ -145,26 +147,6 @@ def fields_of(described: Forecasts) -> list[Consensus]:
         _outcome_field(described, blocks, np.array(levels))
         for (_, levels), blocks in of_outcomes.items()
     ]
-
-
-def category_losses(
-    block: ForecastBlock, probabilities: np.ndarray, outcomes: np.ndarray
-) -> np.ndarray:
-    """Give ranked probability scores, or Brier scores if the categories have no order."""
-    if block.output_type == "cdf" and not np.isnan(block.numeric_ids).any():
-        outcomes = np.searchsorted(block.numeric_ids, outcomes - 1e-12)
-    is_true = outcomes[:, None] == np.arange(probabilities.shape[1])
-    if is_ordered(block):
-        return ranked_probability_score(probabilities, is_true)
-    return ((probabilities - is_true) ** 2).sum(axis=1) + ~is_true.any(axis=1)
-
-
-def is_ordered(block: ForecastBlock) -> bool:
-    """Tell whether a block's outcomes run from low to high."""
-    kind = block.rule.about(block.target).get("target_type") if block.rule else None
-    if block.output_type != "pmf" or kind in ("ordinal", "date", "discrete", "continuous"):
-        return True
-    return kind is None and not np.isnan(block.numeric_ids).any()
 
 
 def group_medians(values: np.ndarray, group: np.ndarray) -> np.ndarray:

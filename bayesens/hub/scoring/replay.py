@@ -10,22 +10,20 @@ import pandas as pd
 from bayesens.errors import BayesensWarning
 from bayesens.hub.config.columns import MODEL
 from bayesens.hub.hub_files import HubFiles, screen_rows
-from bayesens.hub.output.blocks import Forecasts, join
-from bayesens.hub.output.distributions import (
-    DISTRIBUTIONS,
-    bin_probabilities,
-    one_distribution_per_task,
-)
+from bayesens.hub.output.blocks import ForecastBlock, Forecasts, join
+from bayesens.hub.output.distributions import DISTRIBUTIONS, one_distribution_per_task
 from bayesens.hub.output.selection import OutputSelection
 from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.reader import RoundReader
 from bayesens.hub.roles import roles_of
-from bayesens.hub.scoring.consensus import category_losses, is_ordered
+from bayesens.hub.scoring.losses import BRIER, OUTCOME_TYPES, RANKED, task_losses
 from bayesens.hub.scoring.records import due_days, is_forecast, task_days
-from bayesens.hub.scoring.scores import SUFFIXES, block_scores, is_scorable
+from bayesens.hub.scoring.scores import is_scorable
 from bayesens.hub.truth.truths import Truths
 
 _NATION = "US"
+_COVERAGES = ["coverage_50", "coverage_95"]
+_TASK_COLUMNS = ["task", MODEL, "target", "season", "measure", "score", "natural", *_COVERAGES]
 _COLUMNS = [
     "measure",
     "tasks",
@@ -33,8 +31,7 @@ _COLUMNS = [
     "over_ensemble",
     "over_baseline",
     "natural_over_ensemble",
-    "coverage_50",
-    "coverage_95",
+    *_COVERAGES,
 ]
 
 
@@ -54,17 +51,16 @@ def compare_with_hub(
         ours = group[group[MODEL] == model_id].set_index("task")
         if ours.empty:
             continue
-        ensemble, baseline = (
-            group[group[MODEL] == name].set_index("task")
-            for name in (roles.ensemble, roles.baseline)
-        )
+        ensemble = group[group[MODEL] == roles.ensemble].set_index("task")
+        baseline = group[group[MODEL] == roles.baseline].set_index("task")
         rows[key] = [
             ours["measure"].iloc[0],
             len(ours),
             ours["score"].mean(),
-            *(score_ratio(ours["score"], other["score"]) for other in (ensemble, baseline)),
+            score_ratio(ours["score"], ensemble["score"]),
+            score_ratio(ours["score"], baseline["score"]),
             score_ratio(ours["natural"], ensemble["natural"]),
-            *ours[["coverage_50", "coverage_95"]].mean(),
+            *ours[_COVERAGES].mean(),
         ]
     index = pd.MultiIndex.from_tuples(list(rows), names=["target", "season"])
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
@@ -97,8 +93,8 @@ def format_comparison(table: pd.DataFrame) -> str:
 
 def score_ratio(ours: pd.Series, theirs: pd.Series) -> float:
     """Divide two models' mean scores on the tasks, in their indexes, that both have."""
-    both = pd.concat([ours, theirs], axis=1).dropna().sum().to_numpy()
-    return float(both[0] / both[1]) if both[1] > 0 else np.nan
+    our_total, their_total = pd.concat([ours, theirs], axis=1).dropna().sum()
+    return float(our_total / their_total) if their_total > 0 else np.nan
 
 
 def task_scores(
@@ -111,78 +107,59 @@ def task_scores(
     """Give a row for each scored forecast of one model's rows, and of some of the hub's models."""
     rows = tidy_output(pd.concat(made.values()).assign(**{MODEL: model_id}), hub.config)
     choice = OutputSelection(output_types=DISTRIBUTIONS)
+    names = [name for name in others if name is not None and name != model_id]
+    parts = []
     with warnings.catch_warnings():
         # Faults in the files that are compared with were not the caller's to mend.
         warnings.simplefilter("ignore", BayesensWarning)
-        parts = (
-            [screen_rows(choice.apply(rows, hub.config), hub, None)]
-            if rows["output_type"].isin(DISTRIBUTIONS).any()
-            else []
-        )
-        names = [name for name in others if name not in (None, model_id)]
-        parts += map(
-            one_distribution_per_task,
-            RoundReader(hub, choice).batches(names, list(made), progress=False),
-        )
-    columns = [
-        "task",
-        MODEL,
-        "target",
-        "season",
-        "measure",
-        "score",
-        "natural",
-        "coverage_50",
-        "coverage_95",
-    ]
+        if rows["output_type"].isin(DISTRIBUTIONS).any():
+            parts.append(screen_rows(choice.apply(rows, hub.config), hub, None))
+        for batch in RoundReader(hub, choice).batches(names, list(made), progress=False):
+            parts.append(one_distribution_per_task(batch))
     tables = list(_scores(one_distribution_per_task(join(parts)), truths)) if parts else []
-    return pd.concat(tables or [pd.DataFrame()], ignore_index=True).reindex(columns=columns)
+    return pd.concat(tables or [pd.DataFrame()], ignore_index=True).reindex(columns=_TASK_COLUMNS)
 
 
-def _scores(described: Forecasts, truths: Truths) -> Iterator[pd.DataFrame]:
-    counts = is_forecast(described, task_days(described), due_days(described))
-    places = described.tasks.get("location")
-    if places is not None and places.nunique() > 1:
-        counts = counts & (places != _NATION).to_numpy()
-    seasons = (
-        described.typed.join(described.calendar())
-        .get("season", pd.Series("", described.tasks.index))
-        .fillna("")
-        .to_numpy()
-    )
-    for whole in described.blocks:
-        tasks, row = np.unique(whole.task, return_inverse=True)
-        about = described.tasks.iloc[tasks], whole.target, whole.output_type, whole.ids
-        outcomes = truths.labels(*about)[row]
-        is_kept = counts[whole.task] & is_scorable(whole, outcomes)
+def _scores(distributions: Forecasts, truths: Truths) -> Iterator[pd.DataFrame]:
+    """Yield the scores of each block's forecasts that count."""
+    is_counted = is_forecast(distributions, task_days(distributions), due_days(distributions))
+    locations = distributions.tasks.get("location")
+    if locations is not None and locations.nunique() > 1:
+        is_counted = is_counted & (locations != _NATION).to_numpy()
+    tasks = distributions.typed.join(distributions.calendar())
+    seasons = tasks.get("season", pd.Series("", tasks.index)).fillna("").to_numpy()
+    for whole in distributions.blocks:
+        task_numbers, row = np.unique(whole.task, return_inverse=True)
+        asked = distributions.tasks.iloc[task_numbers], whole.target, whole.output_type, whole.ids
+        is_kept = is_counted[whole.task] & is_scorable(whole, truths.labels(*asked)[row])
         if not is_kept.any():
             continue
-        if whole.output_type in ("quantile", "sample"):
+        if whole.output_type in OUTCOME_TYPES:
             block = truths.prepare(whole.keep(is_kept))
-            found = dict(zip(SUFFIXES, block_scores(block, outcomes[is_kept], whole), strict=True))
-            is_logged = not np.isnan(found["_log_wis"]).any()
-            scores = {
-                "measure": "log WIS" if is_logged else "WIS",
-                "score": found["_log_wis" if is_logged else "_wis"],
-                "natural": found["_wis"],
-                **{name: found[f"_{name}"] for name in ("coverage_50", "coverage_95")},
-            }
         else:
-            block = replace(
-                whole,
-                task=whole.task[is_kept],
-                model=whole.model[is_kept],
-                values=whole.values[is_kept],
-            )
-            losses = category_losses(
-                block, bin_probabilities(block), truths.outcomes(*about)[0, row[is_kept]]
-            )
-            scores = {"measure": "RPS" if is_ordered(block) else "Brier", "score": losses}
-        names = np.array(described.models, dtype=object)[block.model]
+            # Outcomes are positions among the ids, so every id must stay.
+            kept = {name: getattr(whole, name)[is_kept] for name in ("task", "model", "values")}
+            block = replace(whole, **kept)
         keys = {
             "task": block.task,
-            MODEL: names,
+            MODEL: np.array(distributions.models, dtype=object)[block.model],
             "target": block.target,
             "season": seasons[block.task],
         }
-        yield pd.DataFrame(keys | scores)
+        yield pd.DataFrame(keys | _measured(block, truths.outcomes(*asked)[0, row[is_kept]]))
+
+
+def _measured(block: ForecastBlock, outcomes: np.ndarray) -> dict[str, object]:
+    """Choose the loss that a block is ranked by, and name it."""
+    losses = task_losses(block, outcomes)
+    if RANKED in losses:
+        return {"measure": "RPS", "score": losses[RANKED]}
+    if BRIER in losses:
+        return {"measure": "Brier", "score": losses[BRIER]}
+    has_logs = not np.isnan(losses["log_wis"]).any()
+    return {
+        "measure": "log WIS" if has_logs else "WIS",
+        "score": losses["log_wis" if has_logs else "wis"],
+        "natural": losses["wis"],
+        **{name: losses[name] for name in _COVERAGES},
+    }

@@ -1,4 +1,4 @@
-"""The scores of a block's forecasts, given their outcomes."""
+"""The columns of a score table for a block's forecasts: the log score, and the losses beside it."""
 
 import numpy as np
 import pandas as pd
@@ -6,21 +6,15 @@ import pandas as pd
 from bayesens.forecasts.quantiles import QuantileForecasts
 from bayesens.forecasts.samples import sample_log_score
 from bayesens.forecasts.score_columns import UNCERTAINTY
-from bayesens.forecasts.scoring import covers, log_score, weighted_interval_score
+from bayesens.forecasts.scoring import log_score
 from bayesens.hub.config.columns import numbers
 from bayesens.hub.output.blocks import ForecastBlock
-from bayesens.hub.output.distributions import (
-    bin_probabilities,
-    by_levels,
-    on_common_levels,
-    quantiles_at,
-    rising_cdf,
-    uncertainty,
-)
+from bayesens.hub.output.distributions import bin_probabilities, rising_cdf, uncertainty
+from bayesens.hub.scoring.losses import EDGE_TOLERANCE, OUTCOME_TYPES, shared_ids, task_losses
+from bayesens.hub.scoring.losses import on_log_scale as on_log_scale
 
-INTERVAL_SCORES = ("_wis", "_log_wis", "_coverage_50", "_coverage_95")
-SUFFIXES = ("", UNCERTAINTY, *INTERVAL_SCORES)
-_INTERVAL_ENDS = np.array([0.025, 0.25, 0.75, 0.975])
+_LOSSES = ("wis", "log_wis", "coverage_50", "coverage_95")
+SUFFIXES = ("", UNCERTAINTY, *(f"_{name}" for name in _LOSSES))
 
 
 def is_scorable(block: ForecastBlock, outcomes: np.ndarray) -> np.ndarray:
@@ -36,27 +30,15 @@ def is_scorable(block: ForecastBlock, outcomes: np.ndarray) -> np.ndarray:
 
 
 def block_scores(block: ForecastBlock, outcomes: np.ndarray, whole: ForecastBlock) -> np.ndarray:
-    """Give the scores of each forecast, in the order of the suffixes.
+    """Give the scores of each forecast, in the order of ``SUFFIXES``.
 
     ``whole`` is the block before any forecast was left out, which has all of a cdf's ids.
     """
     scores = [block_log_scores(block, outcomes, whole), uncertainty(block)]
-    if block.output_type in ("pmf", "cdf"):
-        return np.array(scores)
-    observed = _numbers(outcomes)
-    intervals = np.full((len(INTERVAL_SCORES), len(observed)), np.nan)
-    for rows, levels, quantiles in on_common_levels(block):
-        logged = (on_log_scale(block, values) for values in (quantiles, observed[rows]))
-        intervals[0, rows] = weighted_interval_score(levels, quantiles, observed[rows])
-        intervals[1, rows] = weighted_interval_score(levels, *logged)
-    if block.output_type == "sample":
-        own = [(np.arange(len(observed)), _INTERVAL_ENDS, quantiles_at(block, _INTERVAL_ENDS))]
-    else:
-        own = by_levels(block)
-    for rows, levels, quantiles in own:
-        quantiles = np.clip(quantiles, block.support.lower, block.support.upper)
-        intervals[2:, rows] = [covers(levels, quantiles, observed[rows], p) for p in (0.5, 0.95)]
-    return np.vstack([*scores, intervals])
+    if block.output_type in OUTCOME_TYPES:
+        losses = task_losses(block, _numbers(outcomes))
+        scores += [losses[name] for name in _LOSSES]
+    return np.array(scores)
 
 
 def block_log_scores(
@@ -83,16 +65,14 @@ def block_log_scores(
     return forecasts.log_score(_numbers(outcomes))
 
 
-def on_log_scale(block: ForecastBlock, values: np.ndarray) -> np.ndarray:
-    """Give the log of values plus the target's offset, less a constant; NaN below zero."""
-    return np.log1p(np.where(values >= 0, values, np.nan) / block.log_offset)
-
-
 def _numbers(outcomes: np.ndarray) -> np.ndarray:
+    """Read outcomes as numbers, with NaN for text or for a missing one."""
     if outcomes.dtype.kind in "fi":
         return outcomes.astype(float)
     codes, distinct = pd.factorize(outcomes)
-    return np.append(numbers(pd.Series(distinct, dtype=object)), np.nan)[codes]
+    values = numbers(pd.Series(distinct, dtype=object))
+    # A missing outcome has the code -1, which picks the NaN at the end.
+    return np.append(values, np.nan)[codes]
 
 
 def _cdf_log_score(
@@ -103,8 +83,9 @@ def _cdf_log_score(
     if np.isnan(edges).any():
         ranks = pd.Index([*order, "inf"])
         edges, observed = ranks.get_indexer(block.ids), ranks.get_indexer(outcomes)
-    shared = pd.DataFrame(~np.isnan(block.values)).groupby(block.task).transform("all").to_numpy()
-    is_past = edges >= observed[:, None] - 1e-12
+    is_shared = shared_ids(block)
+    is_reached = edges >= observed[:, None] - EDGE_TOLERANCE
     cdf = rising_cdf(block.values)
-    mass = np.where(shared & is_past, cdf, 1).min(axis=1) - (cdf * (shared & ~is_past)).max(axis=1)
-    return log_score(mass[:, None], np.ones(1))
+    up_to_outcome = np.where(is_shared & is_reached, cdf, 1).min(axis=1)
+    below_outcome = np.where(is_shared & ~is_reached, cdf, 0).max(axis=1)
+    return log_score((up_to_outcome - below_outcome)[:, None], np.ones(1))
