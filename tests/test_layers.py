@@ -22,7 +22,7 @@ FOUNDATIONS = {
 }
 LAYERS = [
     *("inference", "forecasts", "tables", "surveillance", "flusight", "hub"),
-    *("stacking", "components", "simulate", "plots", "pipeline", "report", "cli"),
+    *("stacking", "components", "simulate", "plots", "outlook", "pipeline", "report", "cli"),
 ]
 # Within these packages, a module imports only from its own rung and those before it.
 RUNGS = {

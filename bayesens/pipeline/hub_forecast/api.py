@@ -25,10 +25,11 @@ from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.scoring.replay import compare_with_hub
 from bayesens.hub.truth.truths import Truths
 from bayesens.overwriting import protecting
-from bayesens.pipeline.engine.runner import Runner, report
-from bayesens.pipeline.hub_forecast.as_of import DataAsOf
+from bayesens.pipeline.engine.runner import Runner
+from bayesens.pipeline.forecaster.forecaster import Forecaster
 from bayesens.pipeline.hub_forecast.result import HubForecast
 from bayesens.pipeline.hub_forecast.round import RoundForecaster
+from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.files import as_spec
 from bayesens.pipeline.spec.spec import Spec
 from bayesens.surveillance.series import read_series
@@ -112,10 +113,10 @@ def forecast_hub(
     wanted = _rounds(hub_files, rounds, truths)
     outputs = [folder / f"{name}-{model_id}.csv" for name in wanted] if folder else []
     with protecting(inputs, {"out": outputs}), single_blas_thread():
-        knowledge = DataAsOf(truths, design, _older(sources))
         shown = progress and sys.stderr.isatty()
         runner = Runner(folder, workers, scheduler, shown and len(wanted) == 1)
-        maker = RoundForecaster(design, knowledge, runner, choice)
+        forecaster = Forecaster(design, HubSource(truths), runner, older=_older(sources))
+        maker = RoundForecaster(design, forecaster, choice.targets)
         made, weights, files, last = {}, [], {}, None
         for name in tqdm(wanted, "rounds", unit="round", disable=not shown or len(wanted) == 1):
             own = hub_files if name in hub_files.config.round_ids else hub_files.for_round(name)
@@ -127,6 +128,7 @@ def forecast_hub(
             rows = tidy_output(one.rows.assign(**{MODEL: model_id}), own.config)
             made[name], last = typed(rows, own.config), one
             weights.append(one.weights)
+    forecaster.warn_of_components()
     _report(maker, truths, wanted, last is not None)
     assert last is not None
     scores = None
@@ -135,7 +137,7 @@ def forecast_hub(
         scores = compare_with_hub(hub_files, scored, model_id, truths)
     forecasts, shares = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
     return HubForecast(
-        forecasts, shares, scores, files, maker.left_out, (*maker.drawer.sitting_out(),), last
+        forecasts, shares, scores, files, maker.left_out, (*forecaster.sitting_out(),), last
     )
 
 
@@ -172,8 +174,6 @@ def _report(
     maker: RoundForecaster, truths: Truths, wanted: tuple[str, ...], any_made: bool
 ) -> None:
     """Say each thing once, however many rounds it was true of."""
-    names, outcomes = [n for n, _ in maker.drawer.reports], [o for _, o in maker.drawer.reports]
-    report(names, outcomes)
     if not any_made:
         causes = [f"{target!r}: {cause}" for target, cause in maker.left_out.items()]
         raise BayesensError(

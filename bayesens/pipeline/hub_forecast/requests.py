@@ -1,36 +1,26 @@
 """What a round asks for: each target's tasks, and the series and weeks that they are about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError
-from bayesens.forecasts.calendar import MMWR
+from bayesens.forecasts.support import Support
 from bayesens.hub.config.columns import ROUND_COLUMNS, numbers
 from bayesens.hub.config.derived_targets import RATE_CHANGE, Derived, derived_targets
 from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.config.schedule import day_of
 from bayesens.hub.config.task_keys import date_column
 from bayesens.hub.config.tasks import ROUND_ID, TasksConfig
+from bayesens.pipeline.forecaster.sources import Series, week_of
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 
 STEP_AHEAD = "step ahead"
 
 # Without a column of horizons, the dates that are forecast lie within these days of the round's.
 _NEAR_DAYS = (-7, 28)
-
-
-class Series(NamedTuple):
-    """A target's data, at one value of each further task column, such as an age group."""
-
-    target: str
-    where: tuple[tuple[str, str], ...]
-
-    def __str__(self) -> str:
-        return ", ".join([self.target, *(f"{name} {value}" for name, value in self.where)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +40,17 @@ class TargetRequest:
     start: int
 
     @property
+    def support(self) -> Support:
+        """The values that the target's outcome can take."""
+        # The limits of a cdf's column of values are those of a probability.
+        rule = replace(self.rule, value={}) if self.rule.output_type == "cdf" else self.rule
+        return rule.support(self.target)
+
+    @property
     def locations(self) -> np.ndarray:
         """Each task's location, as the series names it."""
         named = self.tasks.get("location", pd.Series("", self.tasks.index))
         return named.replace("", UNNAMED_LOCATION).to_numpy()
-
-
-def week_of(days: object) -> np.ndarray:
-    """Number weeks as a hub's series are: by the MMWR week with most of the days up to each."""
-    return MMWR.week_of(pd.DatetimeIndex(days) - pd.Timedelta(days=3))
 
 
 def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:

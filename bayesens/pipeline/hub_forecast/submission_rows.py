@@ -18,8 +18,8 @@ from bayesens.hub.config.derived_targets import (
     rate_change,
 )
 from bayesens.hub.config.output_rule import OutputRule
+from bayesens.pipeline.forecaster.trajectories import Trajectories
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, Series, TargetRequest, week_of
-from bayesens.pipeline.hub_forecast.trajectories import Paths
 
 # So many trajectories are lent to each category, so that the luck of the draw leaves none empty.
 # A week that is past can become the peak only through a revision.
@@ -37,7 +37,9 @@ class CategoryInputs:
 
 
 def rows_of(
-    asks: list[TargetRequest], paths: Mapping[Series, Mapping[str, Paths]], rules: CategoryInputs
+    asks: list[TargetRequest],
+    paths: Mapping[Series, Mapping[str, Trajectories]],
+    rules: CategoryInputs,
 ) -> pd.DataFrame:
     """Answer every task that the trajectories reach. Task columns and ids are labels."""
     answers: dict[OutputRule, list[tuple[pd.DataFrame, np.ndarray]]] = defaultdict(list)
@@ -60,7 +62,7 @@ def rows_of(
 
 
 def _answers(
-    ask: TargetRequest, paths: Mapping[str, Paths], rules: CategoryInputs
+    ask: TargetRequest, paths: Mapping[str, Trajectories], rules: CategoryInputs
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Give each location's answerable tasks, and their values by (task, id)."""
     locations, horizons = ask.locations, np.asarray(ask.weeks - ask.start - 1)
@@ -86,7 +88,7 @@ def _answers(
             yield tasks[is_known], values[is_known]
 
 
-def _peak_counts(ask: TargetRequest, own: Paths) -> np.ndarray:
+def _peak_counts(ask: TargetRequest, own: Trajectories) -> np.ndarray:
     lent = np.where(ask.weeks > own.week, _LENT, _LENT_TO_THE_PAST)
     counts = pd.Series(peak_shares(own.at(ask.weeks)).sum(axis=0) + lent, ask.weeks)
     return counts.reindex(week_of(list(ask.rule.ids)), fill_value=0).to_numpy()

@@ -17,8 +17,8 @@ from bayesens.forecasts.calendar import MMWR
 from bayesens.pipeline.engine.fingerprint import UNDIGESTED
 from bayesens.pipeline.engine.runner import Runner
 from bayesens.pipeline.engine.tasks import FitTask, Outcome, View, forecaster, generator_for
-from bayesens.pipeline.hub_forecast.as_of import DataAsOf, Origin
-from bayesens.pipeline.hub_forecast.requests import Series
+from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
+from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.spec.spec import Spec
 
 # A forecast is put on record as its quantiles at these even levels, for so many weeks ahead.
@@ -119,6 +119,8 @@ class ComponentRunner:
         self, wanted: Mapping[Origin, int], known: list[Series]
     ) -> dict[Origin, ComponentDraws]:
         """Draw so many weeks from each origin. ``known`` lists all of the hub's series."""
+        if not wanted:
+            return {}
         trained = {now: self._training_origin(now) for now in wanted}
         self._fit([origin for origin in trained.values() if origin is not None])
         plan = [

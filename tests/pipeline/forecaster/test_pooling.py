@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesens.pipeline.hub_forecast.component_runs import LEVELS
-from bayesens.pipeline.hub_forecast.trajectories import pooled
-from bayesens.pipeline.hub_forecast.weights import crps, log_scores, records_of, spread_factors
+from bayesens.pipeline.forecaster.component_runs import LEVELS
+from bayesens.pipeline.forecaster.trajectories import pooled
+from bayesens.pipeline.forecaster.weights import crps, log_scores, records_of, spread_factors
 
 NORMAL = stats.norm.ppf(LEVELS)
 

@@ -10,7 +10,7 @@ _FADING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class Trajectories:
     """One location's trajectories. Those of ``future`` take the rows of ``seen`` in turn."""
 
     week: int

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from bayesens.components.scale import learned_offsets
 from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.score_columns import UNCERTAINTY
-from bayesens.pipeline.hub_forecast.component_runs import LEVELS, RECORDED_WEEKS, ComponentDraws
+from bayesens.pipeline.forecaster.component_runs import LEVELS, RECORDED_WEEKS, ComponentDraws
 from bayesens.pipeline.spec.spec import RECORD_COVARIATE, Spec
 
 # Errors are judged on nearly the logarithm, as hubs judge them.
@@ -27,10 +27,11 @@ _SPREAD_PENALTY = 0.5
 class ComponentWeights:
     """Each location's weights and log offset, the components' records, and the spread's factors."""
 
-    weights: pd.DataFrame
+    by_location: pd.DataFrame
     offsets: pd.Series
     records: pd.Series
     spread: tuple[float, float]
+    ranks: np.ndarray
 
 
 def weigh(spec: Spec, drawn: ComponentDraws, known: pd.DataFrame, target: str) -> ComponentWeights:
@@ -62,7 +63,23 @@ def weigh(spec: Spec, drawn: ComponentDraws, known: pd.DataFrame, target: str) -
         shares = weights.reindex(known.columns).fillna(0).to_numpy()
         spread = spread_factors(errors, shares[:, None], recency[-1][:, None])
     last = pd.Series(np.exp(records[-1]), names).where(present.any())
-    return ComponentWeights(weights, pd.Series(offsets, known.columns), last / last.min(), spread)
+    ranks = outcome_ranks(errors, weights.reindex(known.columns).fillna(0).to_numpy()[:, None])
+    return ComponentWeights(
+        weights, pd.Series(offsets, known.columns), last / last.min(), spread, ranks[:-1]
+    )
+
+
+def outcome_ranks(errors: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give the share of the pool that lay below each outcome, strictly between 0 and 1, or NaN.
+
+    ``errors`` is shaped (origin, location, horizon, component, level), and ``shares`` broadcasts to
+    all but the last of those axes. Quantiles that equal the outcome count half.
+    """
+    masses = shares * ~np.isnan(errors[..., 0])
+    below = (errors > 0).sum(axis=-1) + (errors == 0).sum(axis=-1) / 2
+    total = masses.sum(axis=-1)
+    ranks = (masses * (below + 0.5)).sum(axis=-1) / (len(LEVELS) + 1)
+    return ranks / np.where(total > 0, total, np.nan)
 
 
 def crps(errors: np.ndarray) -> np.ndarray:
