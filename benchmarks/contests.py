@@ -48,6 +48,7 @@ class Contest:
         rows = rows[rows["target"] == self.target].dropna(subset="observation")
         rows = rows.assign(
             location=rows["location"].astype(str),
+            observation=rows["observation"].astype(float),
             target_end_date=pd.to_datetime(rows["target_end_date"]),
             as_of=pd.to_datetime(rows["as_of"]),
         )

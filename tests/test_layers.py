@@ -34,7 +34,7 @@ RUNGS = {
         {"pooling"},
     ],
     "pipeline": [{"spec"}, {"engine"}, {"contest", "forecaster"}],
-    "stacking": [{"data"}],
+    "stacking": [{"data", "terms"}],
 }
 SOURCES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
