@@ -16,7 +16,12 @@ from bayesens.cli.forecast_flags import (
     given_interval,
     verdict,
 )
-from bayesens.cli.hub_flags import add_horizons_flag, add_hub_argument, add_tasks_flag, hub_files
+from bayesens.cli.hub_flags import (
+    add_habit_flags,
+    add_horizons_flag,
+    add_hub_argument,
+    hub_files,
+)
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads, writes
 from bayesens.cli.reading import add_truth_flags, described_truth, read_truth, step_option
@@ -108,7 +113,7 @@ def register(commands: Commands) -> None:
     validate.add_argument(
         "--hub", type=reads(hub_files), required=True, metavar="HUB", help="the hub's folder"
     )
-    add_tasks_flag(validate)
+    add_habit_flags(validate)
     validate.add_argument(
         "--strict", action="store_true", help="fail on notes too, such as a count with a fraction"
     )

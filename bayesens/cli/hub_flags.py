@@ -1,22 +1,95 @@
 """The arguments that the hub commands share."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from bayesens.cli.parsing import comma_list
-from bayesens.cli.paths import READ, reads
+from bayesens.cli.parsing import comma_list, say
+from bayesens.cli.paths import READ, reads, writes
+
+if TYPE_CHECKING:
+    from bayesens.hub.hub import Hub
 
 
 def add_hub_argument(parser: argparse.ArgumentParser) -> None:
-    """Add the hub's folder, and ``--tasks``."""
+    """Add the hub's folder, and the flags that say what its configuration does not."""
     parser.add_argument("hub", type=reads(hub_files), metavar="HUB", help="the hub's folder")
-    add_tasks_flag(parser)
+    add_habit_flags(parser)
 
 
-def add_tasks_flag(parser: argparse.ArgumentParser) -> None:
-    """Add ``--tasks``."""
-    parser.add_argument(
+def add_habit_flags(parser: argparse.ArgumentParser) -> None:
+    """Add ``--tasks``, and the flags that overrule what is inferred about a hub."""
+    group = parser.add_argument_group("the hub's habits (needed only when a message asks)")
+    group.add_argument(
         "--tasks", type=READ, metavar="FILE", help="another tasks.json, such as a past season's"
+    )
+    group.add_argument(
+        "--horizon-zero",
+        type=int,
+        metavar="DAYS",
+        help="the days from a round's date to the target date of horizon 0, such as -10",
+    )
+    group.add_argument(
+        "--hub-team", metavar="TEAM", help="the team whose ensemble and baseline are the hub's own"
+    )
+
+
+@contextmanager
+def opened_hub(arguments: argparse.Namespace) -> Iterator["Hub"]:
+    """Open the hub that the arguments name, and at the end say what was inferred about it."""
+    from bayesens.hub.hub import Hub
+
+    habits = {name: getattr(arguments, name) for name in ("tasks", "horizon_zero", "hub_team")}
+    hub = Hub(arguments.hub, **habits)
+    try:
+        yield hub
+    finally:
+        say_inferred(hub)
+
+
+def say_inferred(hub: "Hub") -> None:
+    """Print what has been inferred about a hub and has not been printed."""
+    from bayesens.hub.hub import files_of
+
+    for line in files_of(hub).config.habits.take_news():
+        say(f"inferred: {line}")
+
+
+def add_weekly_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the round, its deadline, corrections to its data, the model's id and its destination."""
+    rounds = parser.add_mutually_exclusive_group()
+    rounds.add_argument(
+        "--round", dest="rounds", metavar="DATE", help="the round (default: the one open today)"
+    )
+    rounds.add_argument(
+        "--rounds",
+        metavar="FIRST:LAST",
+        help="replay these rounds, each with what was known when it was due",
+    )
+    parser.add_argument(
+        "--as-of", metavar="DATE", help="the round's deadline, if the hub has moved it"
+    )
+    parser.add_argument(
+        "--corrections",
+        type=READ,
+        metavar="FILE",
+        help="values to replace, or if blank to ignore: location, date, value and perhaps target",
+    )
+    parser.add_argument("--model-id", required=True, metavar="TEAM-MODEL", help="names the files")
+    destination = parser.add_mutually_exclusive_group(required=True)
+    destination.add_argument(
+        "--submit",
+        action="store_true",
+        help="write the submission into the hub, draft a new model's metadata, and print the git "
+        "commands to run",
+    )
+    destination.add_argument(
+        "--out",
+        type=writes(lambda text, _: [Path(text, "any")]),
+        metavar="DIR",
+        help="the folder for the submissions, with the other files in subfolders",
     )
 
 
@@ -81,7 +154,7 @@ def _own_model(arguments: argparse.Namespace) -> str | None:
 
     if not hasattr(arguments, "model_id"):
         return None
-    named = parse_name(arguments.out)
+    named = parse_name(arguments.out or "")
     return named.model_id if named else arguments.model_id
 
 

@@ -32,6 +32,12 @@ class Hub(Displayable):
         The hub's top folder, which holds ``hub-config``.
     tasks : str or path, optional
         A ``tasks.json`` to use instead of the hub's current one, such as a past season's.
+    horizon_zero : int, optional
+        The days from a round's date to the target date of horizon 0. By default they are learned
+        from the files that the hub has accepted.
+    hub_team : str, optional
+        The team whose ensemble and baseline are the hub's own. By default it is told from the
+        models' names and metadata.
 
     Examples
     --------
@@ -46,8 +52,20 @@ class Hub(Displayable):
     ('2025-01-11-myteam-copy.csv', True)
     """
 
-    def __init__(self, path: StrPath, *, tasks: StrPath | None = None) -> None:
-        self._files = HubFiles(path, tasks)
+    def __init__(
+        self,
+        path: StrPath,
+        *,
+        tasks: StrPath | None = None,
+        horizon_zero: int | None = None,
+        hub_team: str | None = None,
+    ) -> None:
+        self._files = HubFiles(path, tasks, horizon_zero, hub_team)
+
+    @property
+    def inferred(self) -> tuple[str, ...]:
+        """What the work so far has inferred about the hub, where its configuration is silent."""
+        return tuple(self._files.config.habits.inferred)
 
     @property
     def models(self) -> tuple[str, ...]:

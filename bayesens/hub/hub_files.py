@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError, NoRows, warn
+from bayesens.errors import BayesensError, NoRows, warn, whole_number
 from bayesens.forecasts.support import named_support
 from bayesens.hub.config.tasks import TasksConfig, read_json
+from bayesens.hub.output.accepted import LearnedHabits
 from bayesens.hub.output.blocks import Forecasts
 from bayesens.hub.output.checks import count_clipped, screen, warn_of_clipping
 from bayesens.hub.output.folder import OutputFolder
@@ -22,6 +23,7 @@ from bayesens.surveillance.headings import Columns
 from bayesens.tables.reading import Dialect
 
 _INPUT_FOLDERS = ("hub-config", "target-data", "auxiliary-data", "model-metadata")
+_MOST_DAYS = 366
 
 
 class HubFiles:
@@ -35,9 +37,17 @@ class HubFiles:
         What ``tasks.json`` asks for.
     admin : dict
         The content of ``admin.json``, which is empty if the hub has none.
+    hub_team : str or None
+        The team whose models are the hub's own, if the user has named it.
     """
 
-    def __init__(self, path: StrPath, tasks: StrPath | None = None) -> None:
+    def __init__(
+        self,
+        path: StrPath,
+        tasks: StrPath | None = None,
+        horizon_zero: int | None = None,
+        hub_team: str | None = None,
+    ) -> None:
         self.path = Path(path).expanduser()
         hub_tasks = self.path / "hub-config" / "tasks.json"
         if not self.path.is_dir():
@@ -47,13 +57,25 @@ class HubFiles:
         self.config = TasksConfig(tasks or hub_tasks, self.path)
         admin_path = self.path / "hub-config" / "admin.json"
         self.admin: dict[str, Any] = read_json(admin_path) if admin_path.is_file() else {}
+        self.config.time_zone = self.admin.get("timezone")
+        self.hub_team = hub_team
         self._added: list[StrPath] = []
+        if horizon_zero is not None:
+            horizon_zero = whole_number("horizon_zero", horizon_zero, -_MOST_DAYS, _MOST_DAYS)
+        self.config.habits = LearnedHabits(self.config, self._accepted_output, horizon_zero)
+
+    @property
+    def output_path(self) -> Path:
+        """The folder of the models' folders, which is usually ``model-output``."""
+        return self.path / str(self.admin.get("model_output_dir", "model-output"))
 
     @cached_property
     def output(self) -> OutputFolder:
         """The models' files, with those of any added folders."""
-        name = str(self.admin.get("model_output_dir", "model-output"))
-        return OutputFolder(self.path / name, self.config, self._added)
+        return OutputFolder(self.output_path, self.config, self._added)
+
+    def _accepted_output(self) -> OutputFolder:
+        return self.output
 
     @property
     def models(self) -> tuple[str, ...]:
@@ -83,6 +105,12 @@ class HubFiles:
         """Give a copy with the rules that the configuration implies for another season's round."""
         other = copy(self)
         other.config = self.config.implied(round_id)
+        return other
+
+    def with_deadline(self, round_id: str, due: pd.Timestamp) -> "HubFiles":
+        """Give a copy in which one round is due on another day."""
+        other = copy(self)
+        other.config = self.config.with_deadline(round_id, due)
         return other
 
     def read_truth(self, truth: pd.DataFrame | TruthFiles | None = None) -> pd.DataFrame:

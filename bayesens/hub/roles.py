@@ -1,16 +1,18 @@
 """Tell a hub's own ensembles and baselines, and ensembles of its models, from the rest."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from bayesens.errors import BayesensError, warn
+from bayesens.errors import BayesensError, listing, suggestion, warn
+from bayesens.hub.config.metadata import is_true, metadata_paths, read_yaml
 from bayesens.hub.hub_files import HubFiles
-from bayesens.tables.files import decode, read_bytes
 
-_OF_HUB_MODELS = re.compile(
-    r"""(?:^|[{,])\s*["']?ensemble_of_hub_models["']?\s*:\s*["']?(?:true|yes|on)\b""", re.I | re.M
-)
-_HUB_TEAM = re.compile(r"^hub(?:$|_)|hub$", re.I)
+_HUB_TEAM = re.compile(r"^hub(?:$|_)|hub$", re.IGNORECASE)
+_HUB_MODEL = re.compile(r"hub_?(ensemble|baseline)", re.IGNORECASE)
+# The European hubs mark their own models so, in ``team_model_designation``.
+_HUB_DESIGNATION = "hub_other"
 
 
 @dataclass(frozen=True)
@@ -33,56 +35,108 @@ class Roles:
     baseline: str | None
 
 
-def roles_of(hub: HubFiles) -> Roles:
+def roles_of(hub: HubFiles, models: Sequence[str] | None = None) -> Roles:
     """Find the roles from the models' names and metadata, since no hub lists its own models.
 
-    A team with an ensemble or a baseline is the hub's if it is named after the hub. Of another
-    team with a model called just ``baseline``, that and its ensembles count as the hub's.
+    With ``models``, the hub is judged as if it had only those.
     """
-    repository = hub.admin.get("repository")
-    titles = [hub.admin.get("name"), isinstance(repository, dict) and repository.get("name")]
-    words = set(re.findall(r"\w+", " ".join(str(title) for title in titles if title).casefold()))
+    models = hub.models if models is None else models
     teams: dict[str, list[str]] = {}
-    for model in hub.models:
+    for model in models:
         teams.setdefault(model.partition("-")[0], []).append(model)
-    own = []
-    for team, models in teams.items():
-        references = [*_named(models, "baseline"), *_named(models, "ensemble")]
-        if references and (team.casefold() in words or _HUB_TEAM.search(team)):
-            own += models
-        elif f"{team}-baseline".casefold() in map(str.casefold, models):
-            own += references
-    flagged = [model for model in hub.models if model not in own and _is_of_hub_models(hub, model)]
-    ensemble, baseline = (
-        min(_named(own, word), key=len, default=None) for word in ("ensemble", "baseline")
-    )
-    return Roles(tuple(sorted(set(own))), tuple(flagged), ensemble, baseline)
+    metadata = {model: model_metadata(hub, model) for model in models}
+    of_hub_models = [
+        model for model in models if is_true(metadata[model].get("ensemble_of_hub_models"))
+    ]
+    if hub.hub_team is None:
+        candidates = _candidates(hub, teams, metadata)
+    elif hub.hub_team in (every_team := {model.partition("-")[0] for model in hub.models}):
+        candidates = {hub.hub_team: teams.get(hub.hub_team, [])}
+    else:
+        hint = suggestion(hub.hub_team, sorted(every_team))
+        raise BayesensError(f"the hub has no team {hub.hub_team!r} for --hub-team; {hint}")
+    hubs_own = sorted(model for models in candidates.values() for model in models)
+    ensemble, baseline = (_main(candidates, word) for word in ("ensemble", "baseline"))
+    if hub.hub_team is None and hubs_own and len(models) == len(hub.models):
+        hub.config.habits.note(
+            f"the hub's own ensemble is {ensemble or 'absent'}, and its baseline is "
+            f"{baseline or 'absent'}; --hub-team names another team"
+        )
+    others = tuple(model for model in of_hub_models if model not in hubs_own)
+    return Roles(tuple(hubs_own), others, ensemble, baseline)
 
 
-def independent_models(hub: HubFiles, model_id: str) -> tuple[list[str], list[str]]:
+def independent_models(
+    hub: HubFiles, model_id: str, models: Sequence[str] | None = None
+) -> tuple[list[str], list[str]]:
     """Give the models that an ensemble of this name takes by default, and say who is left out."""
-    roles = roles_of(hub)
+    models = hub.models if models is None else models
+    roles = roles_of(hub, models)
     groups = {
-        "the ensemble itself": [model_id] * (model_id in hub.models),
+        "the ensemble itself": [name for name in models if name == model_id],
         "the hub's own": [name for name in roles.own if name != model_id],
         "ensembles of hub models": [name for name in roles.of_hub_models if name != model_id],
     }
     left = {name for names in groups.values() for name in names}
     reasons = [f"left out {why}: {', '.join(names)}" for why, names in groups.items() if names]
-    return [name for name in hub.models if name not in left], reasons
+    return [name for name in models if name not in left], reasons
+
+
+def model_metadata(hub: HubFiles, model: str) -> dict[str, Any]:
+    """Give the fields of a model's metadata. A file that cannot be read has none, and is named."""
+    paths = metadata_paths(hub.path, model)
+    try:
+        return read_yaml(paths[0]) if paths else {}
+    except BayesensError as error:
+        warn(f"{error}; so {model} is taken for a model of its own")
+        return {}
+
+
+def _candidates(
+    hub: HubFiles, teams: dict[str, list[str]], metadata: dict[str, dict[str, Any]]
+) -> dict[str, list[str]]:
+    """Give the hub's own models by team, with the surest team first.
+
+    A team with an ensemble or a baseline is the hub's if the hub's title, the team's name, or a
+    model's name or designation says so. Failing any, it is the one team that has both.
+    """
+    repository = hub.admin.get("repository")
+    titles = [hub.admin.get("name"), isinstance(repository, dict) and repository.get("name")]
+    words = set(re.findall(r"\w+", " ".join(str(title) for title in titles if title).casefold()))
+    named, with_baseline, with_both = {}, {}, {}
+    for team, models in sorted(teams.items(), key=lambda team: -len(team[1])):
+        baselines, ensembles = _named(models, "baseline"), _named(models, "ensemble")
+        is_marked = any(
+            _HUB_MODEL.search(model.partition("-")[2])
+            or metadata[model].get("team_model_designation") == _HUB_DESIGNATION
+            for model in models
+        )
+        references = sorted({*baselines, *ensembles})
+        is_titled = team.casefold() in words or _HUB_TEAM.search(team)
+        if (references and is_titled) or (baselines and is_marked):
+            named[team] = models
+        elif f"{team}-baseline".casefold() in map(str.casefold, models):
+            with_baseline[team] = references
+        elif baselines and ensembles:
+            with_both[team] = references
+    if named or any(_named(models, "ensemble") for models in with_baseline.values()):
+        return named | with_baseline
+    if len(with_both) > 1:
+        warn(
+            f"any of the teams {listing(with_both)} could be the hub's own, so none is taken for "
+            "it; name the team with --hub-team (hub_team= of Hub in Python)"
+        )
+        return with_baseline
+    return with_both | with_baseline
+
+
+def _main(candidates: dict[str, list[str]], word: str) -> str | None:
+    """Give the ensemble or the baseline with the plainest name, of the surest team that has one."""
+    for models in candidates.values():
+        if named := _named(models, word):
+            return min(named, key=len)
+    return None
 
 
 def _named(models: list[str], word: str) -> list[str]:
     return [model for model in models if word in model.partition("-")[2].casefold()]
-
-
-def _is_of_hub_models(hub: HubFiles, model: str) -> bool:
-    for path in (hub.path / "model-metadata" / f"{model}.{end}" for end in ("yml", "yaml")):
-        if path.is_file():
-            try:
-                text = decode(read_bytes(path), str(path))
-            except BayesensError as error:
-                warn(f"{error}; so {model} is taken for a model of its own")
-                return False
-            return bool(_OF_HUB_MODELS.search(re.sub(r"(?m)(^|\s)#.*", "", text)))
-    return False

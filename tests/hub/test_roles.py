@@ -14,7 +14,7 @@ def with_models(folder, names, title):
     for name in names:
         (folder / "model-output" / name).mkdir()
         (folder / "model-output" / name / f"{ROUND}-{name}.csv").touch()
-    return be.Hub(folder)
+    return files_of(be.Hub(folder))
 
 
 @pytest.mark.parametrize(

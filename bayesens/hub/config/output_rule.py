@@ -1,6 +1,6 @@
 """What a hub asks of one output type in one model task."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesens.forecasts.support import Support
 from bayesens.hub.config.units import is_counted, is_proportion
+
+_PERCENT = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class OutputRule:
     targets: tuple[Mapping[str, Any], ...]
     model_task: int
     derived: frozenset[str] = frozenset()
+    is_in_percent: Callable[[str], bool] | None = None
 
     @property
     def limits(self) -> Support:
@@ -46,11 +49,18 @@ class OutputRule:
         limits, about = self.limits, self.about(target)
         units = str(about.get("target_units"))
         if is_proportion(units) and not limits.whole:
-            return Support(max(limits.lower, 0.0), min(limits.upper, 1.0))
+            return Support(max(limits.lower, 0.0), min(limits.upper, self._whole_share(target)))
         is_count = limits.upper > 1 and is_counted(units)
         lower = max(limits.lower, 0.0) if is_count else limits.lower
         whole = limits.whole or is_count or about.get("target_type") == "discrete"
         return Support(lower, limits.upper, whole)
+
+    def _whole_share(self, target: str) -> float:
+        """Give 1, or 100 for a hub that says "proportion" and means percent."""
+        if self.limits.upper <= 1:
+            return 1.0
+        is_shown = self.is_in_percent is not None and self.is_in_percent(target)
+        return _PERCENT if self.limits.upper == _PERCENT or is_shown else 1.0
 
     def permits(self, column: str, values: Iterable[str]) -> np.ndarray:
         """Mark the labels that a task column may hold. An unused column must stay empty."""

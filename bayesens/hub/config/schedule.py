@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from datetime import datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,15 +16,25 @@ from bayesens.forecasts.calendar import FIRST_YEAR, LAST_YEAR, MMWR
 
 _ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
 
+_DAYS = re.compile(r"[-+]?\d{1,4}(\.0)?")
+_USUAL_WINDOW = pd.Timedelta(days=6)
 _SEASON_GAP = pd.Timedelta(weeks=9)
 
 
+class RoundDays(NamedTuple):
+    """A round's own date, and the first and last days on which it takes forecasts."""
+
+    date: pd.Timestamp | None
+    opens: pd.Timestamp | None
+    due: pd.Timestamp | None
+
+
 class Schedule:
-    """The date of each listed round, and the day on which it was due."""
+    """The days of each listed round."""
 
     def __init__(self) -> None:
-        self._dates: dict[str, pd.Timestamp | None] = {}
-        self._due: dict[str, pd.Timestamp | None] = {}
+        self._days: dict[str, RoundDays] = {}
+        self.moved: dict[str, pd.Timestamp] = {}
 
     def add(
         self,
@@ -33,37 +46,58 @@ class Schedule:
         """Note the rounds of one model task, whose ids are in a column, and ``submissions_due``."""
         only = {name: day_of(values[0]) for name, values in allowed.items() if len(values) == 1}
         origin = next(filter(None, map(only.get, _ORIGINS)), None)
-        end, anchor = (window or {}).get("end"), (window or {}).get("relative_to")
-        for round_id in set(rounds) - set(self._dates):
-            date = self._dates[round_id] = day_of(round_id) or origin
-            if re.fullmatch(r"[-+]?\d{1,4}(\.0)?", str(end)):
-                start = date if anchor == column else only.get(str(anchor)) or date
-                due = start and start + pd.Timedelta(days=int(float(str(end))))
-            else:
-                due = day_of(str(end)[:10])
+        start, end, relative_to = map((window or {}).get, ("start", "end", "relative_to"))
+        for round_id in set(rounds) - set(self._days):
+            date = day_of(round_id) or origin
+            anchor = date if relative_to == column else only.get(str(relative_to)) or date
+            opens, due = _edge(start, anchor), _edge(end, anchor)
+            if not _DAYS.fullmatch(str(end)):
                 if due is None and end is not None:
                     warn(f"submissions_due ends on {end!r}, which is no date; the round's is used")
                 due = due or date
                 if due and date and len(rounds) > 1:
                     # One window for many rounds says only when the last of them closes.
                     due = min(due, date)
-            self._due[round_id] = due
+            if opens is None and due is not None:
+                opens = due - _USUAL_WINDOW
+            self._days[round_id] = RoundDays(date, opens, due)
 
     def nearest(self, round_id: str) -> str | None:
         """Give a round if it is listed, or else the nearest in time that is."""
-        if round_id in self._dates:
+        if round_id in self._days:
             return round_id
         day = day_of(round_id)
-        gaps = {name: abs(date - day) for name, date in self._dates.items() if date and day}
+        if day is None:
+            return None
+        gaps = {name: abs(days.date - day) for name, days in self._days.items() if days.date}
         return min(sorted(gaps), key=gaps.__getitem__, default=None)
 
+    def days(self, round_id: str) -> RoundDays:
+        """Give a round's days. One that is not listed has the nearest round's, moved in step."""
+        if round_id in self._days:
+            return self._days[round_id]
+        day, nearest = day_of(round_id), self.nearest(round_id)
+        if day is None or nearest is None:
+            return RoundDays(day, day, day)
+        date, opens, due = self._days[nearest]
+        return RoundDays(day, opens and day + (opens - date), due and day + (due - date))
+
+    def with_deadline(self, round_id: str, due: pd.Timestamp) -> "Schedule":
+        """Give a copy in which one round is due on another day."""
+        other = copy(self)
+        other.moved = {**self.moved, round_id: due}
+        return other
+
     def due(self, round_id: str) -> pd.Timestamp | None:
-        """Give the last day on which a round took forecasts."""
-        if round_id in self._due:
-            return self._due[round_id]
-        day, model = day_of(round_id), self.nearest(round_id)
-        due, date = (self._due[model], self._dates[model]) if model else (None, None)
-        return day + (due - date) if day and due and date else day
+        """Give the last day on which a round takes forecasts, as moved if it has been."""
+        return self.moved.get(round_id) or self.days(round_id).due
+
+
+def _edge(stated: object, anchor: pd.Timestamp | None) -> pd.Timestamp | None:
+    """Read one end of a submission window: a date, or a number of days after the anchor."""
+    if _DAYS.fullmatch(str(stated)):
+        return anchor and anchor + pd.Timedelta(days=int(float(str(stated))))
+    return day_of(str(stated)[: len("2025-01-11")])
 
 
 @lru_cache(maxsize=2**12)
@@ -76,6 +110,14 @@ def day_of(text: str) -> pd.Timestamp | None:
     except ValueError:
         return None
     return day if FIRST_YEAR < day.year < LAST_YEAR else None
+
+
+def today_in(zone: object) -> pd.Timestamp:
+    """Give today's date in a time zone, or on this computer if that is no known zone."""
+    try:
+        return pd.Timestamp(datetime.now(ZoneInfo(str(zone))).date())
+    except (KeyError, ValueError, OSError):
+        return pd.Timestamp(datetime.now().date())
 
 
 def shifted(dates: Iterable[str], gap: pd.Timedelta) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """What a tidy task is: its round, its target, and the day that it is about."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,8 @@ def target_dates(tasks: pd.DataFrame, config: TasksConfig | None, target: str) -
     unit, steps = about.get("time_unit") or "week", numbers(tasks["horizon"])
     steps = np.where(np.abs(steps) * _DAYS_IN.get(unit, 31) < _FARTHEST_DAYS, steps, np.nan)
     if unit in _DAYS_IN:
-        return start + pd.to_timedelta(steps * _DAYS_IN[unit], unit="D")
+        zero = (config.habits.stated_horizon_zero or 0) if config else 0
+        return start + pd.to_timedelta(zero + steps * _DAYS_IN[unit], unit="D")
     ends = start.where(~np.isnan(steps))
     for step in np.unique(steps[~np.isnan(steps)]):
         later = start + pd.DateOffset(months=int(step))
@@ -101,9 +103,15 @@ def date_offsets(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
     if config is None or column is None or "horizon" not in tasks:
         return pd.Series(np.nan, index=tasks.index)
     codes, targets = pd.factorize(target_ids(tasks, config))
-    steps = [_DAYS_IN.get(config.targets.get(t, {}).get("time_unit", ""), np.nan) for t in targets]
+    steps = [_days_in_step(config.targets.get(target, {})) for target in targets]
     lead = (dates(tasks[column]).to_numpy() - round_dates(tasks, config).to_numpy()) / _DAY
     return pd.Series(lead - np.array(steps)[codes] * numbers(tasks["horizon"]), index=tasks.index)
+
+
+def _days_in_step(about: Mapping[str, Any]) -> float:
+    """Give the days in one horizon of a target. A step ahead that names no unit is a week."""
+    unit = about.get("time_unit") or ("week" if about.get("is_step_ahead") else "")
+    return _DAYS_IN.get(unit, np.nan)
 
 
 def spanned_columns(tasks: pd.DataFrame, rule: OutputRule, config: TasksConfig | None) -> list[str]:

@@ -14,8 +14,16 @@ import pandas as pd
 
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError
+from bayesens.hub.config.habits import Habits
 from bayesens.hub.config.output_rule import OutputRule
-from bayesens.hub.config.schedule import Schedule, day_of, season_weeks, shifted
+from bayesens.hub.config.schedule import (
+    RoundDays,
+    Schedule,
+    day_of,
+    season_weeks,
+    shifted,
+    today_in,
+)
 from bayesens.tables.files import decode, read_bytes
 
 OUTPUT_TYPES = ("quantile", "pmf", "cdf", "sample", "mean", "median")
@@ -30,6 +38,7 @@ class TasksConfig:
     """The rules of every round, and the type of each column.
 
     ``folder`` is the hub's, and by default the one whose ``hub-config`` holds the file.
+    ``habits`` answers what the file leaves unsaid.
     """
 
     def __init__(self, path: StrPath, folder: StrPath | None = None) -> None:
@@ -38,6 +47,8 @@ class TasksConfig:
         version = re.search(r"/v(\d+)\.", str(document.get("schema_version")))
         self.schema = int(version[1]) if version else None
         self._schedule = Schedule()
+        self.habits = Habits()
+        self.time_zone: str | None = None
         self.rules: list[OutputRule] = []
         self.round_columns: list[str] = []
         self._raw: dict[str, list[Any]] = {}
@@ -90,6 +101,11 @@ class TasksConfig:
         return name if isinstance(name, str) else None
 
     @property
+    def today(self) -> pd.Timestamp:
+        """Today's date in the hub's time zone."""
+        return today_in(self.time_zone)
+
+    @property
     def value_kind(self) -> str:
         """The type of the column of values."""
         return "integer" if all(rule.limits.whole for rule in self.rules) else "number"
@@ -114,9 +130,26 @@ class TasksConfig:
         """
         return self._schedule.due(round_id)
 
+    def days(self, round_id: str) -> RoundDays:
+        """Give a round's date and submission window, as the file states them."""
+        return self._schedule.days(round_id)
+
+    def date(self, round_id: str) -> pd.Timestamp | None:
+        """Give a round's own date, or else the day on which the file says that it is due."""
+        days = self.days(round_id)
+        return days.date or days.due
+
+    def with_deadline(self, round_id: str, due: pd.Timestamp) -> "TasksConfig":
+        """Give a copy in which one round is due on another day."""
+        other = copy.copy(self)
+        other._schedule = self._schedule.with_deadline(round_id, due)
+        return other
+
     def in_order(self, rounds: Iterable[str]) -> tuple[str, ...]:
         """Sort rounds by date or, if they have names, by due day."""
-        days = {name: day_of(name) or self.due(name) or pd.Timestamp.max for name in set(rounds)}
+        days = {
+            name: day_of(name) or self.days(name).due or pd.Timestamp.max for name in set(rounds)
+        }
         return tuple(sorted(days, key=lambda name: (days[name], name)))
 
     def listed_as(self, round_id: str) -> str | None:
@@ -192,8 +225,12 @@ class TasksConfig:
                         tuple(t for t in task.get("target_metadata") or () if t["target_id"]),
                         self._model_tasks,
                         frozenset(_as_list(entry.get("derived_task_ids", list(self.derived)))),
+                        self._is_in_percent,
                     )
                 )
+
+    def _is_in_percent(self, target: str) -> bool:
+        return self.habits.is_in_percent(target)
 
 
 def label(value: Any) -> str:

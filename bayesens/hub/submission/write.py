@@ -65,9 +65,8 @@ def write_round(
     require_model_id(model_id)
     output, round_id = _one_round(forecasts, config)
     file = Path(path).expanduser()
-    suffix = next((name for name in _FORMATS if name in formats), _FORMATS[0])
     if file.is_dir() or not file.suffix or str(path).endswith(("/", os.sep)):
-        file = file / f"{round_id}-{model_id}.{suffix}"
+        file = file / file_name_for(round_id, model_id, formats)
     problems = _name_problems(file, round_id, formats)
     problems += submission_rules.content_problems(output, config, round_id)
     problems += submission_rules.date_problems(output, config)
@@ -85,6 +84,12 @@ def write_round(
     ids = ids.where(output.rows[TYPE] == "sample", ids.map(lambda key: spelling.get(key, key)))
     write_file(output.rows.assign(**{ID: ids}), arrow_schema(config, round_id), file)
     return file
+
+
+def file_name_for(round_id: str, model_id: str, formats: list[str]) -> str:
+    """Name a submission as the hub demands, in the plainest format that the hub takes."""
+    suffix = next((name for name in _FORMATS if name in formats), _FORMATS[0])
+    return f"{round_id}-{model_id}.{suffix}"
 
 
 def _check(

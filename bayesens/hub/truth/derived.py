@@ -10,8 +10,8 @@ from bayesens.hub.config import derived_targets as rules
 from bayesens.hub.config.columns import numbers
 from bayesens.hub.config.schedule import day_of, season_weeks
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.truth.files import DATE
 from bayesens.hub.truth.index import Keys, Source, day_labels, day_numbers
+from bayesens.hub.truth.table import DATE
 
 _LEAST_SHARE_OF_WEEKS = 0.9
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError
 from bayesens.hub.config.columns import ID, TYPE, code_key, dates, describe_task, numbers, relabel
-from bayesens.hub.truth.files import AS_OF, DATE
+from bayesens.hub.truth.table import AS_OF, DATE
 from bayesens.surveillance.releases import Releases
 from bayesens.tables.labels import match_locations
 

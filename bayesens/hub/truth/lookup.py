@@ -12,9 +12,9 @@ from bayesens.hub.config.derived_targets import CATEGORIES, RATE_CHANGE, Derived
 from bayesens.hub.config.task_keys import date_column, part_column, round_dates, target_dates
 from bayesens.hub.config.tasks import TasksConfig, label
 from bayesens.hub.truth.derived import Series, peaks, peaks_in_season, rate_changes
-from bayesens.hub.truth.files import DATE
 from bayesens.hub.truth.index import LATEST, Keys, Source, TargetFault, day_labels, day_numbers
 from bayesens.hub.truth.rows import TruthRows
+from bayesens.hub.truth.table import DATE
 
 # A dated source ranks by the day of its latest release, which is above these.
 _DERIVED, _UNDATED = -2e6, -1e6

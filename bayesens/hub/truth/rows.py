@@ -11,7 +11,6 @@ from bayesens.forecasts.covariates import with_index_as_columns
 from bayesens.hub.config.columns import ID, MISSING, TYPE, code_key, number_label, relabel
 from bayesens.hub.config.task_keys import date_column
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.truth.files import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
 from bayesens.hub.truth.index import (
     LATEST,
     OUTCOME,
@@ -21,6 +20,7 @@ from bayesens.hub.truth.index import (
     day_numbers,
     sources_of,
 )
+from bayesens.hub.truth.table import AS_OF, DATE, DATE_NAMES, OBSERVATION, ORACLE, VALUE_NAMES
 from bayesens.surveillance.releases import public_from
 from bayesens.tables.labels import one_spelling
 

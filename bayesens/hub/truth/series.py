@@ -10,10 +10,10 @@ from bayesens.errors import BayesensError, listing
 from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.config.columns import ROUND_COLUMNS, relabel
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.truth.files import DATE
 from bayesens.hub.truth.index import LATEST, Keys, day_labels, day_number
 from bayesens.hub.truth.lookup import Lookup
 from bayesens.hub.truth.rows import TruthRows
+from bayesens.hub.truth.table import DATE
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.tables.labels import location_order, match_locations

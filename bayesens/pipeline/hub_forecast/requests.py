@@ -8,8 +8,9 @@ import pandas as pd
 
 from bayesens.errors import BayesensError
 from bayesens.forecasts.support import Support
-from bayesens.hub.config.columns import ROUND_COLUMNS, numbers
+from bayesens.hub.config.columns import numbers
 from bayesens.hub.config.derived_targets import RATE_CHANGE, Derived, derived_targets
+from bayesens.hub.config.horizon_zero import horizon_zero
 from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.config.schedule import day_of
 from bayesens.hub.config.task_keys import date_column
@@ -28,7 +29,7 @@ class TargetRequest:
     """One output type of one target, for tasks that all follow from one series.
 
     ``tasks`` holds labels. ``weeks`` has each task's week or, for a peak, those of the season.
-    ``start`` is the week before the round's date, from which a change is measured.
+    ``start`` is the last week that should be out by the round, from which a change is measured.
     """
 
     rule: OutputRule
@@ -55,7 +56,7 @@ class TargetRequest:
 
 def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:
     """Give a round's own date, or else the day on which it was due."""
-    day = day_of(round_id) or config.due(round_id)
+    day = config.date(round_id)
     if day is None:
         raise BayesensError("nothing in tasks.json dates it, so what was known cannot be told")
     return day
@@ -89,7 +90,9 @@ def _obstacle(rule: OutputRule, target: str, derived: Derived | None, day: pd.Ti
     is_named = rule.output_type == "cdf" and np.isnan(numbers(pd.Series(rule.ids))).any()
     if rule.output_type == "pmf" or is_named:
         return "no rule is known that gives its categories"
-    return "its values are shares of a whole" * (about.get("target_type") == "compositional")
+    if about.get("target_type") == "compositional":
+        return "its values are shares of a whole"
+    return ""
 
 
 def _asks(
@@ -106,17 +109,16 @@ def _asks(
             fixed[name] = min(values, key=lambda text: abs((day_of(text) or day) - day))
         else:
             further[name] = values
-    if day_of(round_id) is None:
-        day = next((own for name in ROUND_COLUMNS if (own := day_of(fixed.get(name, "")))), day)
     if derived is None or derived.kind == RATE_CHANGE:
-        steps, days = _steps(rule, day, dated)
+        steps, days, zero = _steps(config, round_id, rule, target, day)
     else:
-        steps, days = pd.DataFrame(index=[0]), pd.to_datetime(list(derived.weeks(day)))
+        steps, days, zero = pd.DataFrame(index=[0]), pd.to_datetime(list(derived.weeks(day))), day
     places = pd.DataFrame({"location": rule.allowed.get("location") or ("",)})
     tasks = places.merge(steps, how="cross").assign(**fixed)
     kind, base = (STEP_AHEAD, target) if derived is None else (derived.kind, derived.base)
     weeks = np.tile(week_of(days), len(places) if kind in (STEP_AHEAD, RATE_CHANGE) else 1)
-    start = int(week_of([day])[0]) - 1
+    round_week, zero_week = week_of([day, zero]).tolist()
+    start = zero_week - 1 if kind == RATE_CHANGE else min(round_week - 1, zero_week)
     # A round that has a name is in no task column, yet its rows must say which it is.
     columns = list(dict.fromkeys([*config.columns(round_id), *{ROUND_ID} & set(fixed)]))
     asks = []
@@ -129,20 +131,20 @@ def _asks(
     return asks
 
 
-def _steps(rule: OutputRule, day: pd.Timestamp, dated: str | None) -> tuple[pd.DataFrame, pd.Index]:
-    """Give the horizons and dates that go together, as labels, and the day of each."""
-    horizons = rule.allowed.get("horizon", ())
+def _steps(
+    config: TasksConfig, round_id: str, rule: OutputRule, target: str, day: pd.Timestamp
+) -> tuple[pd.DataFrame, pd.Index, pd.Timestamp]:
+    """Give the horizons and dates that go together as labels, the day of each, and of horizon 0."""
+    horizons, dated = rule.allowed.get("horizon", ()), date_column(rule.allowed, config)
     listed = pd.to_datetime(sorted(rule.allowed.get(dated or "", ())))
     if not horizons:
         ahead = (listed - day).days
         days = listed[(ahead >= _NEAR_DAYS[0]) & (ahead <= _NEAR_DAYS[1])]
-        return pd.DataFrame({dated: days.strftime("%Y-%m-%d")}), days
-    days = day + pd.to_timedelta(7 * numbers(pd.Series(horizons)), unit="D")
+        return pd.DataFrame({dated: days.strftime("%Y-%m-%d")}), days, day
+    zero = day + pd.Timedelta(days=horizon_zero(config, round_id, rule, target))
+    days = zero + pd.to_timedelta(7 * numbers(pd.Series(horizons)), unit="D")
     steps = pd.DataFrame({"horizon": horizons})
     if listed.empty:
-        return steps, days
-    # A round need not fall on the weekday on which the weeks end.
-    shifts = [pd.Timedelta(days=n) for n in sorted(range(-3, 4), key=abs)]
-    days += max(shifts, key=lambda shift: (days + shift).isin(listed).sum())
+        return steps, days, zero
     steps[dated] = days.strftime("%Y-%m-%d")
-    return steps[days.isin(listed)], days[days.isin(listed)]
+    return steps[days.isin(listed)], days[days.isin(listed)], zero
