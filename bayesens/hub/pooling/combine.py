@@ -164,19 +164,22 @@ def weigh_output(
     support: str | None,
     truth: pd.DataFrame | None,
 ) -> Weighed:
-    """Take model output down the road to its pool: tidy, check, weigh."""
+    """Tidy, check and weigh model output, and give its pool."""
     rows = tidy_output(output, config_of(hub))
     fit: Any = open_weights(source, list(rows[MODEL].cat.categories))
     check_fit(fit, covariates)
     forecasts = drop_refused(screen_rows(rows, hub, support))
-    own = own_covariates(fit, forecasts, hub, support, truth)
+    model_covariates = own_covariates(fit, forecasts, hub, support, truth)
     if is_open(fit):
         fit, newcomers = fit.for_components(forecasts.models), ()
     weights, cases = members(fit, forecasts, newcomers), pd.DataFrame()
     if fit is not None:
-        cases = case_table(forecasts, own, dict.fromkeys([*forecasts.models, *fit.components]))
+        models = dict.fromkeys([*forecasts.models, *fit.components])
+        cases = case_table(forecasts, model_covariates, models)
         # Unused columns would stand in the way of those that the user gives.
-        unused = [n for n in cases if n not in fit.covariates and n.endswith(_OWN_SUFFIXES)]
+        unused = [
+            name for name in cases if name.endswith(_OWN_SUFFIXES) and name not in fit.covariates
+        ]
         cases = weigh(fit, forecasts, weights, cases.drop(columns=unused), covariates)
     return Weighed(pool_of(forecasts, weights), weights, fit, cases)
 
@@ -188,17 +191,18 @@ def is_open(fit: Any) -> bool:
 
 def pool_of(forecasts: Forecasts, weights: TaskWeights) -> Pool:
     """Share each task and output type among the members that forecast it."""
-    mixtures, unpooled = [], set()
+    mixtures, offered = [], set()
     for block in forecasts.blocks:
         is_member = weights.is_member[block.model]
-        unpooled |= set(block.task.tolist())
+        offered |= set(block.task.tolist())
         if is_member.any():
             kept = block.keep(is_member)
             tasks, models, values = kept.by_task()
             shares = weights.shares(block.output_type, tasks, models, ~np.isnan(values).all(axis=2))
-            each = TaskMixtures(kept, tasks, models, values, shares)
-            mixtures.append(replace(each, shares=alike_across_parts(forecasts, each, shares)))
-    if left := sorted(unpooled.difference(*(each.tasks.tolist() for each in mixtures))):
+            mixture = TaskMixtures(kept, tasks, models, values, shares)
+            mixtures.append(replace(mixture, shares=alike_across_parts(forecasts, mixture, shares)))
+    pooled = {task for mixture in mixtures for task in mixture.tasks.tolist()}
+    if left := sorted(offered - pooled):
         warn(
             f"left out {len(left)} tasks of {listing(dict.fromkeys(forecasts.targets[left]))}, "
             "which only models outside the ensemble forecast"

@@ -17,6 +17,7 @@ from bayesens.hub.pooling.weights import TaskWeights, alike_across_parts
 _DRAWS = 400
 _TASKS_AT_ONCE = 256
 _HALVINGS = 50
+_LEVEL_TOLERANCE = 1e-12
 
 
 def with_intervals(
@@ -31,13 +32,13 @@ def with_intervals(
     """Add ``lower`` and ``upper`` to a pool's rows, for the ``cases`` that the fit weighed."""
     columns = pd.Index(pool.output.models).get_indexer(fit.components)
     parts = []
-    for each in pool.mixtures:
-        kind = each.block.output_type
+    for mixture in pool.mixtures:
+        kind = mixture.block.output_type
         if kind in ("sample", "median"):
             continue
-        weighed = each.tasks[np.isin(each.tasks, cases.index)]
+        weighed = mixture.tasks[np.isin(mixture.tasks, cases.index)]
         for start in range(0, len(weighed), _TASKS_AT_ONCE):
-            some = _part(each, weighed[start : start + _TASKS_AT_ONCE])
+            some = _part(mixture, weighed[start : start + _TASKS_AT_ONCE])
             drawn = draw_weights(fit, cases.loc[some.tasks], seed, _DRAWS)
             fitted = np.zeros((len(drawn), len(some.tasks), len(pool.output.models)))
             fitted[..., columns[columns >= 0]] = drawn[..., columns >= 0]
@@ -55,58 +56,61 @@ def with_intervals(
             parts.append(pd.DataFrame({TYPE: kind, **ends}, index=np.repeat(some.tasks, len(ids))))
     if not parts:
         return rows.assign(lower=np.nan, upper=np.nan)
-    table = pd.concat(parts)
-    table = pool.output.typed.reindex(table.index).assign(
-        **{n: c.to_numpy() for n, c in table.items()}
-    )
-    keys = [name for name in table if name in rows]
-    found = (
-        rows[keys]
-        .astype(object)
-        .fillna("")
-        .merge(
-            table.astype(dict.fromkeys(keys, object)).fillna(dict.fromkeys(keys, "")), "left", keys
-        )
-    )
-    return rows.assign(lower=found["lower"].to_numpy(), upper=found["upper"].to_numpy())
+    intervals = pd.concat(parts)
+    tasks = pool.output.typed.reindex(intervals.index)
+    intervals = tasks.reset_index(drop=True).join(intervals.reset_index(drop=True))
+    keys = [name for name in intervals if name in rows]
+    matched = _comparable(rows[keys], keys).merge(_comparable(intervals, keys), "left", keys)
+    return rows.assign(lower=matched["lower"].to_numpy(), upper=matched["upper"].to_numpy())
 
 
-def _part(each: TaskMixtures, tasks: np.ndarray) -> TaskMixtures:
-    rows, kept = np.isin(each.tasks, tasks), np.isin(each.block.task, tasks)
-    block = each.block
+def _comparable(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Give key columns one type, and one spelling for a missing cell, for a join."""
+    return table.astype(dict.fromkeys(keys, object)).fillna(dict.fromkeys(keys, ""))
+
+
+def _part(mixture: TaskMixtures, tasks: np.ndarray) -> TaskMixtures:
+    """Keep some of the tasks, with every id and model."""
+    rows, kept = np.isin(mixture.tasks, tasks), np.isin(mixture.block.task, tasks)
+    block = mixture.block
     block = replace(
         block, task=block.task[kept], model=block.model[kept], values=block.values[kept]
     )
-    return TaskMixtures(block, tasks, each.models, each.values[rows], each.shares[rows])
+    return TaskMixtures(block, tasks, mixture.models, mixture.values[rows], mixture.shares[rows])
 
 
-def _ends(each: TaskMixtures, shares: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
+def _ends(mixture: TaskMixtures, shares: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
     """Give the ids, and the ends (2, task, id) of pools with shares (draw, task, model)."""
-    if each.block.output_type != "quantile":
-        pools = [pooled_values(replace(each, shares=draw)) for draw in shares]
+    if mixture.block.output_type != "quantile":
+        pools = [pooled_values(replace(mixture, shares=draw)) for draw in shares]
         return pools[0][0], equal_tails(np.array([values for _, values in pools]), prob)
-    ends = [_quantile_end(each, shares, tail) for tail in ((1 - prob) / 2, (1 + prob) / 2)]
-    return np.array(each.block.ids), np.array(ends)
+    ends = [_quantile_end(mixture, shares, tail) for tail in ((1 - prob) / 2, (1 + prob) / 2)]
+    return np.array(mixture.block.ids), np.array(ends)
 
 
-def _quantile_end(each: TaskMixtures, shares: np.ndarray, tail: float) -> np.ndarray:
+def _quantile_end(mixture: TaskMixtures, shares: np.ndarray, tail: float) -> np.ndarray:
     """Find the least values at which a share ``tail`` of the drawn mixtures reach each level.
 
     That is the same as a quantile of the drawn mixtures' quantiles, for the price of one search.
     """
-    block, levels = each.block, each.block.numeric_ids
-    task, model = np.nonzero(~np.isnan(each.values).all(axis=2))
+    block, levels = mixture.block, mixture.block.numeric_ids
+    task, model = np.nonzero(~np.isnan(mixture.values).all(axis=2))
     forecasts = QuantileForecasts(levels, block.values, block.support)
-    own, firsts = quantiles_at(block, levels), np.searchsorted(task, np.arange(len(each.tasks)))
-    low, high = np.minimum.reduceat(own, firsts), np.maximum.reduceat(own, firsts)
+    quantiles, firsts = (
+        quantiles_at(block, levels),
+        np.searchsorted(task, np.arange(len(mixture.tasks))),
+    )
+    low, high = np.minimum.reduceat(quantiles, firsts), np.maximum.reduceat(quantiles, firsts)
     if block.support.whole:
         low, high = np.floor(low) - 1, np.ceil(high)
-    by_task, cdfs = shares.transpose(1, 0, 2), np.zeros(each.values.shape)
+    # A whole number stands for every value that rounds to it.
+    half_step = 0.5 if block.support.whole else 0.0
+    by_task, cdfs = shares.transpose(1, 0, 2), np.zeros(mixture.values.shape)
     for _ in range(_HALVINGS):
         middle = np.ceil((low + high) / 2) if block.support.whole else (low + high) / 2
         if (middle == high).all():
             break
-        cdfs[task, model] = forecasts.cdf(middle[task] + 0.5 * block.support.whole)
-        is_enough = (by_task @ cdfs >= levels - 1e-12).mean(axis=1) >= tail
+        cdfs[task, model] = forecasts.cdf(middle[task] + half_step)
+        is_enough = (by_task @ cdfs >= levels - _LEVEL_TOLERANCE).mean(axis=1) >= tail
         low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
     return block.support.snap(high)

@@ -11,7 +11,8 @@ from bayesens.hub.output.blocks import Forecasts
 from bayesens.hub.output.distributions import DISTRIBUTIONS, one_distribution_per_task
 from bayesens.hub.output.selection import OutputSelection
 from bayesens.hub.reader import RoundReader
-from bayesens.hub.scoring.records import FROM_HISTORY, OWN_COVARIATES, Records, due_days
+from bayesens.hub.scoring.records import FROM_HISTORY, OWN_COVARIATES, Records
+from bayesens.hub.scoring.timing import due_days
 from bayesens.hub.truth.truths import Truths
 
 
@@ -23,19 +24,17 @@ def own_covariates(
     truth: pd.DataFrame | None,
 ) -> dict[str, np.ndarray]:
     """Work out the own covariates that a fit uses, as its table of scores had them."""
-    models = {*forecasts.models, *(fit.components if fit else ())}
-    columns = {*(fit.covariates if fit else ())}
-    used = {
-        name for name in OWN_COVARIATES if any(f"{model}_{name}" in columns for model in models)
-    }
-    used |= {*getattr(fit, "own_covariates", ())} & {*OWN_COVARIATES}
+    if fit is None:
+        return {}
+    models = {*forecasts.models, *fit.components}
+    used = _used_by(fit, models)
     if not used:
         return {}
     due, truths = due_days(forecasts), None
-    if used & {*FROM_HISTORY}:
+    if used.intersection(FROM_HISTORY):
         if truth is None and hub is None:
             # The user may give these columns as covariates, and is asked for them otherwise.
-            used -= {*FROM_HISTORY}
+            used -= set(FROM_HISTORY)
         elif (table := observations(hub, truth) if hub else truth) is not None:
             truths = Truths(table, forecasts.config, forecasts.tasks.columns)
     records = Records(truths, due)
@@ -47,8 +46,18 @@ def own_covariates(
         ]
         for batch in RoundReader(hub, _like(forecasts), support).batches(models, earlier):
             records.add(one_distribution_per_task(batch))
-    own = records.add(one_distribution_per_task(forecasts))
-    return {name: own[name] for name in OWN_COVARIATES if name in used}
+    covariates = records.add(one_distribution_per_task(forecasts))
+    return {name: covariates[name] for name in OWN_COVARIATES if name in used}
+
+
+def _used_by(fit: Weigher, models: set[str]) -> set[str]:
+    """Name the own covariates that a fit reads, in a shared term or in one model's column."""
+    shared, columns = getattr(fit, "own_covariates", ()), set(fit.covariates)
+    return {
+        name
+        for name in OWN_COVARIATES
+        if name in shared or any(f"{model}_{name}" in columns for model in models)
+    }
 
 
 def _like(forecasts: Forecasts) -> OutputSelection:

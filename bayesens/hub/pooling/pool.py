@@ -21,6 +21,7 @@ from bayesens.hub.pooling.samples import pooled_draws
 POOLS = ("linear", "median", "mean")
 
 _MEDIAN = np.array([0.5])
+# Draws are summarised by their percentiles, to find the median of their mixture.
 _DRAW_LEVELS = np.arange(1, 100) / 100
 
 
@@ -40,43 +41,46 @@ class Pool:
         if seed < 0:
             raise BayesensError(f"seed must not be negative, as {seed} is")
         medians = np.full(len(self.output.tasks), np.nan)
-        kinds = {each.block.output_type for each in self.mixtures}
+        kinds = {mixture.block.output_type for mixture in self.mixtures}
         # Medians come last, since they are read from the pool of quantiles or of samples.
         order = [*DISTRIBUTIONS, "mean", "median"]
-        mixtures = sorted(self.mixtures, key=lambda m: order.index(m.block.output_type))
-        sampled = [each for each in mixtures if each.block.output_type == "sample"]
+        mixtures = sorted(self.mixtures, key=lambda each: order.index(each.block.output_type))
+        sampled = [mixture for mixture in mixtures if mixture.block.output_type == "sample"]
         draws = pooled_draws(self.output, sampled, np.random.default_rng(seed))
         parts = []
-        for each in mixtures:
-            kind = each.block.output_type
+        for mixture in mixtures:
+            kind = mixture.block.output_type
             if kind == "sample":
-                ids, values = draws[each]
+                ids, values = draws[mixture]
             elif kind == "median" and pool == "linear":
-                ids, values = np.array([""]), _medians(each, medians[each.tasks])[:, None]
+                ids, values = np.array([""]), _medians(mixture, medians[mixture.tasks])[:, None]
             else:
-                ids, values = pooled_values(each, pool)
+                ids, values = pooled_values(mixture, pool)
             if "median" in kinds and pool == "linear" and kind in ("quantile", "sample"):
-                known = medians[each.tasks]
-                medians[each.tasks] = np.where(np.isnan(known), _mixture_medians(each), known)
+                known = medians[mixture.tasks]
+                medians[mixture.tasks] = np.where(np.isnan(known), _mixture_medians(mixture), known)
             task, place = np.nonzero(~np.isnan(values))
             names = np.broadcast_to(ids, values.shape)[task, place]
             columns = {TYPE: kind, ID: names, VALUE: values[task, place]}
-            parts.append(pd.DataFrame(columns, index=each.tasks[task]))
+            parts.append(pd.DataFrame(columns, index=mixture.tasks[task]))
         rows = self._with_tasks(parts)
         return rows.assign(**{ID: rows[ID].where(rows[ID] != "")})
 
     def weights_table(self) -> pd.DataFrame:
         """Give each forecast's weight in the pooled tasks, which is 0 if it was left out."""
         parts = []
-        for each in self.mixtures:
-            kind = each.block.output_type
+        for mixture in self.mixtures:
+            kind = mixture.block.output_type
             shares = np.zeros((len(self.output.tasks), len(self.output.models)))
-            shares[np.ix_(each.tasks, each.models)] = each.shares
-            made = np.zeros(shares.shape, dtype=bool) | self.output.submitted.get(kind, False)
+            shares[np.ix_(mixture.tasks, mixture.models)] = mixture.shares
+            made = np.zeros(shares.shape, dtype=bool)
+            if kind in self.output.submitted:
+                made |= self.output.submitted[kind]
             for block in self.output.blocks:
-                made[block.task, block.model] |= block.output_type == kind
-            place, model = np.nonzero(made[each.tasks])
-            task, names = each.tasks[place], np.array(self.output.models)[model]
+                if block.output_type == kind:
+                    made[block.task, block.model] = True
+            place, model = np.nonzero(made[mixture.tasks])
+            task, names = mixture.tasks[place], np.array(self.output.models)[model]
             columns = {TYPE: kind, "weight": shares[task, model], MODEL: names}
             parts.append(pd.DataFrame(columns, index=task))
         table = self._with_tasks(parts)
@@ -88,9 +92,9 @@ class Pool:
         return tasks.reset_index(drop=True).join(rows.reset_index(drop=True))
 
 
-def pooled_values(each: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray, np.ndarray]:
+def pooled_values(mixture: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray, np.ndarray]:
     """Give the ids and values of a pool of anything but draws; NaN is no row."""
-    block, values, shares = each.block, each.values, each.shares
+    block, values, shares = mixture.block, mixture.values, mixture.shares
     ids, given = list(block.ids), ~np.isnan(values)
     present = given.any(axis=2, keepdims=True)
     average = median_values if pool == "median" else pool_values
@@ -98,7 +102,7 @@ def pooled_values(each: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray,
         if pool == "linear":
             pooled = pool_quantiles(block.numeric_ids, values, shares, block.support)
         else:
-            whole = _spread(each, quantiles_at(block, block.numeric_ids))
+            whole = _by_task(mixture, quantiles_at(block, block.numeric_ids))
             pooled = np.sort(block.support.snap(average(whole, shares)), axis=1)
         return np.array(ids), np.where(given.any(axis=1), pooled, np.nan)
     if block.output_type == "cdf":
@@ -109,7 +113,7 @@ def pooled_values(each: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray,
         pooled = average(np.clip(values, block.support.lower, block.support.upper), shares)
         is_whole = block.output_type == "median" or (block.rule and block.rule.limits.whole)
         return np.array(ids), block.support.snap(pooled) if is_whole else pooled
-    scaled = _spread(each, bin_probabilities(block))
+    scaled = _by_task(mixture, bin_probabilities(block))
     pooled = pool_values(scaled, shares)
     if pool == "median":
         # Medians need not total 1, and are all 0 where the models agree on nothing.
@@ -123,27 +127,28 @@ def pooled_values(each: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray,
     return table.columns.to_numpy(dtype=str), table.to_numpy()
 
 
-def _spread(each: TaskMixtures, rows: np.ndarray) -> np.ndarray:
+def _by_task(mixture: TaskMixtures, rows: np.ndarray) -> np.ndarray:
     """Put a row for each of the block's forecasts in its place, with shape (task, model, any)."""
-    cube = np.full((*each.shares.shape, rows.shape[1]), np.nan)
-    places = np.searchsorted(each.tasks, each.block.task)
-    cube[places, np.searchsorted(each.models, each.block.model)] = rows
+    cube = np.full((*mixture.shares.shape, rows.shape[1]), np.nan)
+    places = np.searchsorted(mixture.tasks, mixture.block.task)
+    cube[places, np.searchsorted(mixture.models, mixture.block.model)] = rows
     return cube
 
 
-def _mixture_medians(each: TaskMixtures) -> np.ndarray:
-    levels, values = each.block.numeric_ids, each.values
-    if each.block.output_type == "sample":
-        levels, values = _DRAW_LEVELS, _spread(each, quantiles_at(each.block, _DRAW_LEVELS))
-    return pool_quantiles(levels, values, each.shares, each.block.support, at=_MEDIAN)[:, 0]
+def _mixture_medians(mixture: TaskMixtures) -> np.ndarray:
+    levels, values = mixture.block.numeric_ids, mixture.values
+    if mixture.block.output_type == "sample":
+        levels, values = _DRAW_LEVELS, _by_task(mixture, quantiles_at(mixture.block, _DRAW_LEVELS))
+    return pool_quantiles(levels, values, mixture.shares, mixture.block.support, at=_MEDIAN)[:, 0]
 
 
-def _medians(each: TaskMixtures, known: np.ndarray) -> np.ndarray:
+def _medians(mixture: TaskMixtures, known: np.ndarray) -> np.ndarray:
     """Give the mixture's median where it is known, and else the weighted median of medians."""
     if np.isnan(known).any():
         warn(
-            f"in {np.isnan(known).sum()} tasks of {each.block.target!r} the median is a weighted "
-            "median of medians, since there are no quantiles or samples to find the mixture's from"
+            f"in {np.isnan(known).sum()} tasks of {mixture.block.target!r} the median is a "
+            "weighted median of medians, since there are no quantiles or samples to find the "
+            "mixture's from"
         )
-    points = pool_quantiles(_MEDIAN, each.values, each.shares, each.block.support)[:, 0]
+    points = pool_quantiles(_MEDIAN, mixture.values, mixture.shares, mixture.block.support)[:, 0]
     return np.where(np.isnan(known), points, known)

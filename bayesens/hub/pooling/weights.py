@@ -60,39 +60,40 @@ class TaskWeights:
         return shares / shares.sum(axis=1, keepdims=True)
 
 
-def alike_across_parts(forecasts: Forecasts, each: TaskMixtures, shares: np.ndarray) -> np.ndarray:
+def alike_across_parts(
+    forecasts: Forecasts, mixture: TaskMixtures, shares: np.ndarray
+) -> np.ndarray:
     """Average shares of shape (..., task, model) over a whole's parts, such as its clades.
 
     The pool's means and draws of those parts then total 1, as each model's do.
     """
-    block, config = each.block, forecasts.config
+    block, config = mixture.block, forecasts.config
     kind = block.rule.about(block.target).get("target_type") if block.rule else None
     if config is None or kind != "compositional" or block.output_type not in ("mean", "sample"):
         return shares
     if (part := part_column(forecasts.tasks, config)) is None:
         return shares
-    whole = distinct_tasks(forecasts.tasks.iloc[each.tasks].drop(columns=part))[0]
+    whole = distinct_tasks(forecasts.tasks.iloc[mixture.tasks].drop(columns=part))[0]
     by_task = np.moveaxis(shares, -2, 0)
     totals = np.zeros((whole.max() + 1, *by_task.shape[1:]))
     np.add.at(totals, whole, by_task)
-    return share_weights(np.moveaxis(totals[whole], 0, -2), ~np.isnan(each.values).all(axis=2))
+    return share_weights(np.moveaxis(totals[whole], 0, -2), ~np.isnan(mixture.values).all(axis=2))
 
 
-def uncertainties(described: Forecasts) -> np.ndarray:
+def uncertainties(distributions: Forecasts) -> np.ndarray:
     """Give each forecast's uncertainty, with shape (task, model)."""
-    spreads = np.full((len(described.tasks), len(described.models)), np.nan)
-    for block in described.blocks:
+    spreads = np.full((len(distributions.tasks), len(distributions.models)), np.nan)
+    for block in distributions.blocks:
         spreads[block.task, block.model] = uncertainty(block)
     return spreads
 
 
 def case_table(
-    forecasts: Forecasts, own: dict[str, np.ndarray], models: Iterable[str]
+    forecasts: Forecasts, covariates: dict[str, np.ndarray], models: Iterable[str]
 ) -> pd.DataFrame:
     """Give each task's columns, with some models' uncertainty and own covariates, as in scoring."""
-    layers = {UNCERTAINTY: uncertainties(one_distribution_per_task(forecasts))} | {
-        f"_{name}": values for name, values in own.items()
-    }
+    layers = {UNCERTAINTY: uncertainties(one_distribution_per_task(forecasts))}
+    layers |= {f"_{name}": values for name, values in covariates.items()}
     wide = [
         pd.DataFrame(values, columns=forecasts.models)
         .reindex(columns=list(models))
@@ -150,20 +151,20 @@ def weigh(
         return cases[:0]
     cases = complete_covariates(fit, cases, covariates)
     # A missing own covariate only says that its model is absent.
-    own = own_columns(fit)
-    lacks = cases[[name for name in fit.covariates if name not in own]].isna()
+    of_one_model = own_columns(fit)
+    lacks = cases[[name for name in fit.covariates if name not in of_one_model]].isna()
     causes = [f"{name} is missing" for name in lacks if lacks[name].any()]
     complete = cases[~lacks.any(axis=1)]
     groups = [rows for _, rows in complete.groupby(list(fit.by))] if fit.by else [complete]
     is_weighed = np.zeros(len(forecasts.tasks), dtype=bool)
     for rows in filter(len, groups):
         try:
-            found = fit.weights(rows).dropna()
+            fitted = fit.weights(rows).dropna()
         except BayesensError as error:
             causes.append(str(error))
             continue
-        weights.fitted[found.index] = found.reindex(columns=forecasts.models, fill_value=0.0)
-        is_weighed[found.index] = True
+        weights.fitted[fitted.index] = fitted.reindex(columns=forecasts.models, fill_value=0.0)
+        is_weighed[fitted.index] = True
     causes.append("no model gives a whole distribution")
     _account_for_unweighed(forecasts.targets[cases.index], ~is_weighed[cases.index], causes[0])
     return cases[is_weighed[cases.index]]
@@ -172,16 +173,17 @@ def weigh(
 def _look_up(
     table: WeightTable, forecasts: Forecasts, weights: TaskWeights, cases: pd.DataFrame
 ) -> None:
+    """Fill in the weights that a user's table gives, which may differ by output type."""
     targets, lacking = [], []
     for kind in dict.fromkeys(block.output_type for block in forecasts.blocks):
         tasks = np.concatenate([b.task for b in forecasts.blocks if b.output_type == kind])
         rows = cases[cases.index.isin(tasks)].assign(**{TYPE: kind})
         covered = table.covers(rows)
-        found = table.weights(rows[covered]).reindex(columns=forecasts.models, fill_value=0.0)
+        given = table.weights(rows[covered]).reindex(columns=forecasts.models, fill_value=0.0)
         weights.by_type[kind] = weights.fitted.copy()
-        weights.by_type[kind][found.index] = found
-        targets += [forecasts.targets[rows.index]]
-        lacking += [~covered]
+        weights.by_type[kind][given.index] = given
+        targets.append(forecasts.targets[rows.index])
+        lacking.append(~covered)
     cause = f"{table.source} has no row for them"
     _account_for_unweighed(np.concatenate(targets), np.concatenate(lacking), cause)
 

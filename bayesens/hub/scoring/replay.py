@@ -17,8 +17,8 @@ from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.reader import RoundReader
 from bayesens.hub.roles import roles_of
 from bayesens.hub.scoring.losses import BRIER, OUTCOME_TYPES, RANKED, task_losses
-from bayesens.hub.scoring.records import due_days, is_forecast, task_days
 from bayesens.hub.scoring.scores import is_scorable
+from bayesens.hub.scoring.timing import due_days, is_forecast, task_days
 from bayesens.hub.truth.truths import Truths
 
 _NATION = "US"

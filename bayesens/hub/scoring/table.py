@@ -20,9 +20,14 @@ from bayesens.hub.output.distributions import DISTRIBUTIONS, one_distribution_pe
 from bayesens.hub.output.selection import OutputSelection, chosen, listed
 from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.reader import RoundReader
-from bayesens.hub.scoring.records import Records, due_days, task_days
+from bayesens.hub.scoring.losses import OUTCOME_TYPES
+from bayesens.hub.scoring.records import Records
 from bayesens.hub.scoring.scores import SUFFIXES, block_scores, is_scorable
+from bayesens.hub.scoring.timing import due_days, task_days
 from bayesens.hub.truth.truths import Truths
+
+# A truth this close to a value that the target can take is that value.
+_TRUTH_TOLERANCE = 1e-6
 
 
 def score_hub(
@@ -132,14 +137,15 @@ def score_hub(
         table.add(batch)
     if not table.tasks:
         names = output_type or "quantile, pmf, cdf or sample"
-        by_then = f" since {label(since)}" * bool(since) + f" by {label(last)}" * bool(last)
-        raise BayesensError(f"there is no {names} output to score{by_then}")
+        start = f" since {label(since)}" if since else ""
+        end = f" by {label(last)}" if last else ""
+        raise BayesensError(f"there is no {names} output to score{start}{end}")
     return table.finish()
 
 
 def parse_date(value: object) -> pd.Timestamp:
     """Read a date that a user gave, which must be unambiguous."""
-    text = label(value)[:10]
+    text = label(value)[: len("2025-01-11")]
     date = pd.to_datetime(text, errors="coerce") if ISO_DATE.fullmatch(text) else pd.NaT
     if pd.isna(date):
         raise BayesensError(f"{str(value)!r} is not a date such as 2025-01-11")
@@ -163,20 +169,21 @@ class _Table:
         self._incomparable: Counter[str] = Counter()
         self._unknown: Counter[str] = Counter()
         self._impossible: Counter[str] = Counter()
-        self._example = np.nan
+        self._impossible_example = np.nan
         self.tasks: Counter[str] = Counter()
 
     def add(self, forecasts: Forecasts) -> None:
-        described = one_distribution_per_task(forecasts)
-        own = self._records.add(described)
+        """Score the next rounds."""
+        distributions = one_distribution_per_task(forecasts)
+        covariates = self._records.add(distributions)
         if self._since is not None:
             is_recent = task_days(forecasts) >= self._since
             wanted = np.broadcast_to(is_recent[:, None], (len(is_recent), len(forecasts.models)))
-            forecasts, described = forecasts.keep(wanted), described.keep(wanted)
-        present = described.present()
-        left = (forecasts.present() & ~present).sum(axis=0)
-        self._incomparable += Counter(dict(zip(forecasts.models, left.tolist(), strict=True)))
-        scores, observed = self._score(described)
+            forecasts, distributions = forecasts.keep(wanted), distributions.keep(wanted)
+        present = distributions.present()
+        left_out = (forecasts.present() & ~present).sum(axis=0)
+        self._incomparable += Counter(dict(zip(forecasts.models, left_out.tolist(), strict=True)))
+        scores, observed = self._score(distributions)
         is_made, is_scored = present.any(axis=1), pd.notna(observed)
         self.tasks.update(forecasts.targets[is_made])
         self._unknown.update(forecasts.targets[is_made & ~is_scored])
@@ -185,15 +192,15 @@ class _Table:
         start = sum(map(len, self._cases))
         cases = task_table(forecasts).assign(observed=observed)
         self._cases.append(cases[is_scored])
-        layers = dict(zip(SUFFIXES, scores, strict=True)) | {
-            f"_{name}": each for name, each in own.items()
-        }
+        layers = dict(zip(SUFFIXES, scores, strict=True))
+        layers |= {f"_{name}": values for name, values in covariates.items()}
         for suffix, layer in layers.items():
             self._layers.setdefault(suffix, [])
             if not np.isnan(layer[is_scored]).all():
                 self._layers[suffix].append((start, forecasts.models, layer[is_scored]))
 
     def finish(self) -> pd.DataFrame:
+        """Warn of what was left out, and give the whole table."""
         self._report()
         table = pd.concat([cases for cases in self._cases if len(cases)], ignore_index=True)
         if not np.isnan(as_numbers := numbers(table["observed"])).any():
@@ -206,32 +213,36 @@ class _Table:
         values = np.empty((len(suffixes), len(models), len(table)))
         for layer, suffix in zip(values, suffixes, strict=True):
             layer.fill(np.nan)
-            for start, own, part in self._layers.pop(suffix):
-                layer[models.get_indexer(own), start : start + len(part)] = part.T
+            for start, batch_models, part in self._layers.pop(suffix):
+                layer[models.get_indexer(batch_models), start : start + len(part)] = part.T
         wide = pd.DataFrame(values.reshape(len(names), -1).T, columns=names, copy=False)
         for place, (name, column) in enumerate(table.items()):
             wide.insert(place, name, column)
         return wide
 
-    def _score(self, described: Forecasts) -> tuple[np.ndarray, np.ndarray]:
-        scores = np.full((len(SUFFIXES), len(described.tasks), len(described.models)), np.nan)
-        observed = np.full(len(described.tasks), None, dtype=object)
-        for block in described.blocks:
+    def _score(self, distributions: Forecasts) -> tuple[np.ndarray, np.ndarray]:
+        """Give the scores, with shape (suffix, task, model), and each task's outcome as text."""
+        scores = np.full(
+            (len(SUFFIXES), len(distributions.tasks), len(distributions.models)), np.nan
+        )
+        observed = np.full(len(distributions.tasks), None, dtype=object)
+        for block in distributions.blocks:
             tasks, row = np.unique(block.task, return_inverse=True)
             about = block.target, block.output_type, block.ids, self._as_of
-            outcomes = self._truths.labels(described.tasks.iloc[tasks], *about)
-            if block.output_type in ("quantile", "sample"):
+            outcomes = self._truths.labels(distributions.tasks.iloc[tasks], *about)
+            if block.output_type in OUTCOME_TYPES:
                 values = numbers(pd.Series(outcomes))
-                is_odd = (np.abs(block.support.snap(values) - values) > 1e-6) & pd.isna(
-                    observed[tasks]
-                )
+                is_odd = np.abs(block.support.snap(values) - values) > _TRUTH_TOLERANCE
+                # A task that has both quantiles and draws is counted once.
+                is_odd &= pd.isna(observed[tasks])
                 self._impossible += Counter({block.target: int(is_odd.sum())})
-                self._example = values[is_odd][0] if is_odd.any() else self._example
+                if is_odd.any():
+                    self._impossible_example = values[is_odd][0]
             known = is_scorable(block, outcomes)[row]
             if known.any():
                 block = self._truths.prepare(block, self._as_of)
-                found = block_scores(block.keep(known), outcomes[row[known]], block)
-                scores[: len(found), block.task[known], block.model[known]] = found
+                layers = block_scores(block.keep(known), outcomes[row[known]], block)
+                scores[: len(layers), block.task[known], block.model[known]] = layers
                 observed[block.task[known]] = outcomes[row[known]]
         return scores, observed
 
@@ -250,8 +261,9 @@ class _Table:
         if self._impossible:
             warn(
                 f"{self._impossible.total()} truths of {listing(self._impossible)}, such as "
-                f"{self._example:g}, are not values that the target can take, and the log score is "
-                "of the nearest that is; check the target data, or give --support (support=)"
+                f"{self._impossible_example:g}, are not values that the target can take, and the "
+                "log score is of the nearest that is; check the target data, or give --support "
+                "(support=)"
             )
         detail = ", ".join(
             f"{n} of {name or 'the target'}" for name, n in sorted(self._unknown.items())

@@ -32,9 +32,10 @@ def code_digest() -> str:
     """
     files = sorted((path, path.stat()) for path in _PACKAGE.rglob("*.py"))
     imported = vars(bayesens)["_IMPORTED"]
-    edited = any(imported < found.st_mtime <= time.time() for _, found in files)
-    stamps = tuple((path, found.st_mtime_ns, found.st_size) for path, found in files)
-    return _source_digest(stamps) + _THIS_PROCESS * edited
+    edited = any(imported < status.st_mtime <= time.time() for _, status in files)
+    stamps = tuple((path, status.st_mtime_ns, status.st_size) for path, status in files)
+    digest = _source_digest(stamps)
+    return digest + _THIS_PROCESS if edited else digest
 
 
 def fingerprint(task: object, code: str | None = None) -> str:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from bayesens.errors import BayesensError, warn, whole_number
 from bayesens.loading import load
+from bayesens.pipeline.engine.cache import DiskCache
 from bayesens.pipeline.engine.fingerprint import code_digest, fingerprint
 from bayesens.pipeline.engine.tasks import Outcome, Task
 from bayesens.pipeline.engine.workers import run_locally, run_on_cluster
@@ -42,7 +43,9 @@ class Runner:
         """Give each task's outcome, in order."""
         code = code_digest()
         keys = [fingerprint(task, code) for task in tasks]
-        done = {key: outcome for key in keys if (outcome := self._kept(key)) is not None}
+        cache = DiskCache(None if self.directory is None else self.directory / CACHE)
+        kept = {key: cache.get(key, load) for key in keys}
+        done = {key: outcome for key, outcome in kept.items() if isinstance(outcome, Outcome)}
         waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
         with tqdm(
             desc=title, total=len(keys), initial=len(done), unit="fit", disable=not self.progress
@@ -55,25 +58,17 @@ class Runner:
                 )
                 for key, outcome, same_code in finishing:
                     done[key] = outcome
-                    if same_code:
-                        self._keep(key, outcome)
+                    if same_code and _is_worth_keeping(outcome):
+                        cache.put(key, outcome.save)
                     bar.update()
         return [done[key] for key in keys]
 
-    def _kept(self, key: str) -> Outcome | None:
-        if self.directory is None:
-            return None
-        try:
-            outcome = load(self.directory / CACHE / key)
-        except BayesensError:
-            return None
-        return outcome if isinstance(outcome, Outcome) else None
 
-    def _keep(self, key: str, outcome: Outcome) -> None:
-        # A failure may have had a passing cause, so the next run tries again.
-        nameless = isinstance(outcome.content, Saveable) and outcome.content._kind is None
-        if self.directory is not None and not outcome.failures and not nameless:
-            outcome.save(self.directory / CACHE / key)
+def _is_worth_keeping(outcome: Outcome) -> bool:
+    """Tell whether an outcome succeeded and can be saved."""
+    # A failure may have had a passing cause, so the next run tries again.
+    is_nameless = isinstance(outcome.content, Saveable) and outcome.content._kind is None
+    return not outcome.failures and not is_nameless
 
 
 def report(names: Sequence[str], outcomes: Sequence[Outcome]) -> list[str]:

@@ -20,5 +20,5 @@ def folders_beside(submissions: Iterable[Path]) -> list[Path]:
 def fit_path(submission: Path, target: str) -> Path:
     """Name the fit that weighed one target of a submission."""
     # Targets such as ILI and ILI+ differ in a sign alone.
-    name = re.sub(r"[^\w+-]", lambda found: quote(found[0], safe=""), target.replace(" ", "_"))
+    name = re.sub(r"[^\w+-]", lambda sign: quote(sign[0], safe=""), target.replace(" ", "_"))
     return submission.parent / "fits" / f"{submission.stem}-{name}.fit"

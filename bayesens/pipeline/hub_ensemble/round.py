@@ -80,32 +80,34 @@ class RoundEnsembler:
                 raise
             warn(f"left out the round {round_id}: {error}")
             return None
-        described = one_distribution_per_task(forecasts)
-        self._warn_of_undated(described)
-        own, present = self._records.covariates(described), described.present()
+        distributions = one_distribution_per_task(forecasts)
+        self._warn_of_undated(distributions)
+        covariates, present = self._records.covariates(distributions), distributions.present()
         self._warn_of_points(forecasts, present)
         everyone = np.ones(len(forecasts.models), dtype=bool)
         weights = TaskWeights(np.ones(present.shape), everyone, ~everyone, {})
         tasks, due = task_table(forecasts), self._hub.config.due(round_id)
         fits, leaders = {}, {}
-        for target in dict.fromkeys(block.target for block in described.blocks):
-            kind = next(block.output_type for block in described.blocks if block.target == target)
+        for target in dict.fromkeys(block.target for block in distributions.blocks):
+            kind = next(
+                block.output_type for block in distributions.blocks if block.target == target
+            )
             rows = np.flatnonzero((forecasts.targets == target) & present.any(axis=1))
             columns = np.flatnonzero(present[rows].any(axis=0))
             models = [forecasts.models[column] for column in columns]
             self._warn_of_no_truth(target, due)
             table, rounds = self._history.table(target, due, tasks, models)
             fit = fits[target] = fit_target(self._stack, table, rounds, target, kind)
-            cases = case_table(forecasts, own, dict.fromkeys([*models, *fit.components]))
+            cases = case_table(forecasts, covariates, dict.fromkeys([*models, *fit.components]))
             weighed = weigh(fit, forecasts, weights, cases.iloc[rows], None)
             shares = weights.shares(kind, rows, columns, present[np.ix_(rows, columns)])
             leaders[target] = leaders_of(fit, weighed, pd.DataFrame(shares, columns=models))
         pool = pool_of(forecasts, weights)
         return EnsembleRound(pool.forecasts(seed), pool.weights_table(), fits, leaders)
 
-    def _warn_of_points(self, forecasts: Forecasts, is_described: np.ndarray) -> None:
-        is_passed_over = forecasts.present()[is_described.any(axis=1)].any(axis=0)
-        is_passed_over &= ~is_described.any(axis=0)
+    def _warn_of_points(self, forecasts: Forecasts, has_distribution: np.ndarray) -> None:
+        is_passed_over = forecasts.present()[has_distribution.any(axis=1)].any(axis=0)
+        is_passed_over &= ~has_distribution.any(axis=0)
         if names := set(np.array(forecasts.models)[is_passed_over].tolist()) - self._point_models:
             self._point_models |= names
             warn(

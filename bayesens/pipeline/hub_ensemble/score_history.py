@@ -10,25 +10,72 @@ from bayesens.forecasts.score_columns import UNCERTAINTY
 from bayesens.hub.output.blocks import ForecastBlock, Forecasts
 from bayesens.hub.output.distributions import one_distribution_per_task, task_table
 from bayesens.hub.pooling.weights import uncertainties
-from bayesens.hub.scoring.records import Records, Versions, due_days, is_forecast, task_days
+from bayesens.hub.scoring.losses import OUTCOME_TYPES
+from bayesens.hub.scoring.records import Records
 from bayesens.hub.scoring.scores import block_log_scores
+from bayesens.hub.scoring.timing import (
+    UNKNOWN,
+    Versions,
+    distinct_days,
+    due_days,
+    is_forecast,
+    task_days,
+)
 from bayesens.hub.truth.truths import Truths
 
+UNCERTAINTY_COVARIATE = UNCERTAINTY.removeprefix("_")
+
 # Older rows would cost memory, and tell of other models and other reporting systems.
-REMEMBERED = pd.Timedelta(weeks=156)
+_REMEMBERED = pd.Timedelta(weeks=156)
 _FORECASTS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class _Piece:
-    """Some tasks of one target. ``index``, of shape (day, task), points to rows of ``scores``."""
+class _ScoredTasks:
+    """Some tasks of one target, with the log scores of each version of their outcomes.
+
+    Attributes
+    ----------
+    cases : DataFrame
+        The tasks' columns. ``rounds`` holds their rounds.
+    covariates : dict of str to ndarray, shape (task, model)
+    version : ndarray, shape (day, task)
+        The row of ``scores`` that stood on each day, or ``UNKNOWN``.
+    scores : ndarray, shape (version, model)
+    """
 
     cases: pd.DataFrame
     rounds: np.ndarray
     models: list[str]
-    own: dict[str, np.ndarray]
-    index: np.ndarray
+    covariates: dict[str, np.ndarray]
+    version: np.ndarray
     scores: np.ndarray
+
+    def on_day(self, day: int) -> "_DayScores":
+        """Give the scores as they stood on one of the days."""
+        known = np.flatnonzero(self.version[day] != UNKNOWN)
+        scores = self.scores[self.version[day, known]]
+        # An outcome that every model ruled out says nothing of which is better.
+        is_telling = np.isfinite(scores).any(axis=1)
+        rows, scores = known[is_telling], scores[is_telling]
+        columns = np.flatnonzero(~np.isnan(scores).all(axis=0))
+        layers = [scores, *(values[rows] for values in self.covariates.values())]
+        return _DayScores(
+            self.cases.iloc[rows],
+            set(self.rounds[rows]),
+            [self.models[column] for column in columns],
+            [layer[:, columns] for layer in layers],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _DayScores:
+    """Some rows of a table. ``layers`` has the scores, then each covariate, as (row, model)."""
+
+    cases: pd.DataFrame
+    rounds: set[str]
+    models: list[str]
+    layers: list[np.ndarray]
 
 
 class ScoreHistory:
@@ -40,7 +87,7 @@ class ScoreHistory:
     ----------
     days : iterable of Timestamp
         The days for which a table will be wanted.
-    own : collection of str
+    covariates : collection of str
         The own covariates to keep.
     """
 
@@ -49,47 +96,37 @@ class ScoreHistory:
         truths: Truths | None,
         records: Records,
         days: Iterable[pd.Timestamp],
-        own: Collection[str],
+        covariates: Collection[str],
     ) -> None:
-        self._truths, self._records, self._own = truths, records, own
-        self._days = pd.DatetimeIndex(list(days)).dropna().unique().sort_values()
-        self._pieces: dict[str, list[_Piece]] = {}
+        self._truths, self._records, self._covariates = truths, records, covariates
+        self._days = distinct_days(days)
+        self._scored: dict[str, list[_ScoredTasks]] = {}
 
     def add(self, forecasts: Forecasts) -> None:
         """Take in the next rounds."""
-        described, due = one_distribution_per_task(forecasts), due_days(forecasts)
-        own = {
-            f"_{name}": each
-            for name, each in self._records.add(described).items()
-            if name in self._own
-        }
-        if UNCERTAINTY[1:] in self._own:
-            own[UNCERTAINTY] = uncertainties(described)
+        distributions, due = one_distribution_per_task(forecasts), due_days(forecasts)
+        covariates = self._records.add(distributions)
+        if UNCERTAINTY_COVARIATE in self._covariates:
+            covariates[UNCERTAINTY_COVARIATE] = uncertainties(distributions)
         ages = self._days.to_numpy()[:, None] - due.to_numpy()
-        counts = (ages > np.timedelta64(0, "D")) & (ages <= REMEMBERED.to_numpy())
-        counts &= is_forecast(described, task_days(described), due)
-        cases = task_table(described)
-        # Draws that stand in for quantiles share their tasks, and so their rows.
-        groups: dict[object, list[ForecastBlock]] = {}
-        for block in described.blocks:
-            is_outcome = block.output_type in ("quantile", "sample")
-            groups.setdefault(block.target if is_outcome else block, []).append(block)
-        for blocks in groups.values():
+        is_counted = (ages > np.timedelta64(0, "D")) & (ages <= _REMEMBERED.to_numpy())
+        is_counted &= is_forecast(distributions, task_days(distributions), due)
+        cases = task_table(distributions)
+        for blocks in _blocks_that_share_rows(distributions):
             tasks = np.unique(np.concatenate([block.task for block in blocks]))
             models = np.unique(np.concatenate([block.model for block in blocks]))
-            index, scores = self._score(described, blocks, tasks, counts[:, tasks])
-            if len(scores):
-                kept = {suffix: each[np.ix_(tasks, models)] for suffix, each in own.items()}
-                names = [described.models[model] for model in models]
-                piece = _Piece(
-                    cases.iloc[tasks],
-                    described.rounds[tasks],
-                    names,
-                    kept,
-                    index,
-                    scores[:, models],
-                )
-                self._pieces.setdefault(blocks[0].target, []).append(piece)
+            version, scores = self._score(distributions, blocks, tasks, is_counted[:, tasks])
+            if not len(scores):
+                continue
+            scored = _ScoredTasks(
+                cases.iloc[tasks],
+                distributions.rounds[tasks],
+                [distributions.models[model] for model in models],
+                {name: covariates[name][np.ix_(tasks, models)] for name in self._covariates},
+                version,
+                scores[:, models],
+            )
+            self._scored.setdefault(blocks[0].target, []).append(scored)
 
     def table(
         self, target: str, day: pd.Timestamp | None, like: pd.DataFrame, models: Iterable[str]
@@ -98,71 +135,80 @@ class ScoreHistory:
 
         ``models`` get columns even with no score, and ``like`` has the columns of the tasks.
         """
-        names, parts = set(models), []
-        for piece in self._pieces.get(target, []) if day in self._days else []:
-            versions = piece.index[self._days.get_loc(day)]
-            # An outcome that every model ruled out says nothing of which is better.
-            rows = np.flatnonzero(np.append(np.isfinite(piece.scores).any(axis=1), False)[versions])
-            scores = piece.scores[versions[rows]]
-            is_scored = ~np.isnan(scores).all(axis=0)
-            if is_scored.any():
-                names.update(np.array(piece.models)[is_scored].tolist())
-                parts.append((piece, rows, scores, is_scored))
-        ordered, suffixes = pd.Index(sorted(names)), ["", *(f"_{name}" for name in self._own)]
-        cases = pd.concat(
-            [piece.cases.iloc[rows] for piece, rows, *_ in parts] or [like[:0]], ignore_index=True
-        )
-        values, start = np.full((len(suffixes), len(ordered), len(cases)), np.nan), 0
-        for piece, rows, scores, is_scored in parts:
-            columns = ordered.get_indexer(piece.models)[is_scored]
-            for layer, suffix in zip(values, suffixes, strict=True):
-                part = piece.own[suffix][rows] if suffix else scores
-                layer[columns, start : start + len(rows)] = part[:, is_scored].T
-            start += len(rows)
-        headings = [f"{model}{suffix}" for suffix in suffixes for model in ordered]
-        wide = pd.DataFrame(
-            values.reshape(len(headings), len(cases)).T, columns=headings, copy=False
-        )
-        rounds = {name for piece, rows, *_ in parts for name in piece.rounds[rows]}
+        parts = []
+        if day in self._days:
+            position = self._days.get_loc(day)
+            parts = [scored.on_day(position) for scored in self._scored.get(target, [])]
+            parts = [part for part in parts if part.models]
+        names = pd.Index(sorted(set(models).union(*(part.models for part in parts))))
+        suffixes = ["", *(f"_{name}" for name in self._covariates)]
+        cases = pd.concat([part.cases for part in parts] or [like[:0]], ignore_index=True)
+        values = np.full((len(suffixes), len(names), len(cases)), np.nan)
+        start = 0
+        for part in parts:
+            columns, rows = names.get_indexer(part.models), slice(start, start + len(part.cases))
+            for layer, part_of_layer in zip(values, part.layers, strict=True):
+                layer[columns, rows] = part_of_layer.T
+            start = rows.stop
+        headings = [f"{model}{suffix}" for suffix in suffixes for model in names]
+        by_heading = values.reshape(len(headings), len(cases))
+        wide = pd.DataFrame(by_heading.T, columns=headings, copy=False)
+        rounds = {round_id for part in parts for round_id in part.rounds}
         return pd.concat([cases, wide], axis=1), len(rounds)
 
     def _score(
         self,
-        described: Forecasts,
+        distributions: Forecasts,
         blocks: list[ForecastBlock],
         tasks: np.ndarray,
-        counts: np.ndarray,
+        is_counted: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        first, index = blocks[0], np.full(counts.shape, -1)
-        tables = [np.empty((0, len(described.models)))]
-        if not counts.any() or self._truths is None:
-            return index, tables[0]
-        about = first.target, first.output_type, first.ids, self._days
-        outcomes = np.where(
-            counts, self._truths.outcomes(described.tasks.iloc[tasks], *about), np.nan
+        """Give the ``version`` and ``scores`` of :class:`_ScoredTasks`."""
+        first, standing = blocks[0], np.full(is_counted.shape, UNKNOWN)
+        scores = np.empty((0, len(distributions.models)))
+        if not is_counted.any() or self._truths is None:
+            return standing, scores
+        outcomes = self._truths.outcomes(
+            distributions.tasks.iloc[tasks], first.target, first.output_type, first.ids, self._days
         )
-        prepared = [self._truths.prepare(first, day).support for day in self._days]
-        for support in dict.fromkeys(prepared):
-            days = np.array([each == support for each in prepared])
-            versions = Versions.of(outcomes[days])
-            index[days] = np.where(versions.index < 0, -1, versions.index + sum(map(len, tables)))
-            tables.append(np.full((len(versions.task), len(described.models)), np.nan))
-            for block in blocks if len(versions.task) else ():
+        outcomes = np.where(is_counted, outcomes, np.nan)
+        # A log score depends on the step in which outcomes are published, which can change.
+        supports = [self._truths.prepare(first, day).support for day in self._days]
+        for support in dict.fromkeys(supports):
+            has_support = np.array([each == support for each in supports])
+            versions = Versions.of(outcomes[has_support])
+            if not len(versions.task):
+                continue
+            is_known = versions.index != UNKNOWN
+            standing[has_support] = np.where(is_known, versions.index + len(scores), UNKNOWN)
+            added = np.full((len(versions.task), len(distributions.models)), np.nan)
+            for block in blocks:
                 version, forecast = versions.pairs(np.searchsorted(tasks, block.task))
-                block = self._truths.prepare(block, self._days[days.argmax()])
-                scores = _log_scores(block, forecast, version, versions.outcome)
-                tables[-1][version, block.model[forecast]] = scores
-        return index, np.concatenate(tables)
+                prepared = self._truths.prepare(block, self._days[has_support][0])
+                log_scores = _log_scores(prepared, forecast, version, versions.outcome)
+                added[version, block.model[forecast]] = log_scores
+            scores = np.concatenate([scores, added])
+        return standing, scores
+
+
+def _blocks_that_share_rows(distributions: Forecasts) -> Iterable[list[ForecastBlock]]:
+    """Group each target's quantiles with the draws that stand in for them; the rest stand alone."""
+    groups: dict[object, list[ForecastBlock]] = {}
+    for block in distributions.blocks:
+        key = block.target if block.output_type in OUTCOME_TYPES else block
+        groups.setdefault(key, []).append(block)
+    return groups.values()
 
 
 def _log_scores(
     block: ForecastBlock, forecast: np.ndarray, version: np.ndarray, outcomes: np.ndarray
 ) -> np.ndarray:
+    """Score pairs of a forecast and a version of its outcome, a few thousand at a time."""
     # A cdf is scored on the ids that all of a task's models give, so a version is never split.
     cuts = np.unique(np.searchsorted(version, version[::_FORECASTS_AT_ONCE]))[1:]
     scores = [np.empty(0)]
-    for rows, own in zip(np.split(forecast, cuts), np.split(version, cuts), strict=True):
+    for rows, versions in zip(np.split(forecast, cuts), np.split(version, cuts), strict=True):
         if len(rows):
-            part = replace(block, task=own, model=block.model[rows], values=block.values[rows])
-            scores.append(block_log_scores(part, outcomes[own], block))
+            part = replace(block, task=versions, model=block.model[rows], values=block.values[rows])
+            scores.append(block_log_scores(part, outcomes[versions], block))
     return np.concatenate(scores)
