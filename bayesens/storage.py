@@ -26,7 +26,7 @@ from bayesens.errors import BayesensError
 from bayesens.saved_tables import Labelled, put_together, take_apart
 
 FORMAT_NAME = "bayesens"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 8 * 2**30
 
 _MANIFEST = "manifest.json"

@@ -12,7 +12,7 @@ from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 import bayesens as be
-from bayesens.components.kcde.bandwidth import CrossValidation
+from bayesens.components.kcde.bandwidth import BandwidthSearch
 from bayesens.components.kcde.conditional import conditional
 from bayesens.components.kcde.kernel_arrays import Cases, Kernel
 
@@ -60,7 +60,7 @@ def distances(means: np.ndarray, covariance: np.ndarray, n: int, seed: int) -> l
     truth = conditional_masses(queries, as_cases(means), Kernel(covariance, np.zeros(size), 0))
     errors = []
     for full in (False, True):
-        search = CrossValidation(sample, full=full, periodic=False, at_mode=np.zeros(size), gap=0)
+        search = BandwidthSearch(sample, full=full, periodic=False, at_mode=np.zeros(size), gap=0)
         overlap = np.sqrt(truth * conditional_masses(queries, sample, search.choose().kernel))
         hellinger = np.sqrt(np.maximum(1 - overlap.sum(axis=1), 0))
         errors.append(float(np.average(hellinger, weights=repeats)))

@@ -2,10 +2,18 @@
 
 import numpy as np
 
+from bayesens.components.week_grid import DAYS_IN_WEEK
+
 HOLIDAY_NAMES = ("thanksgiving", "christmas", "christmas.1", "christmas.2")
 
+# Saved fits hold effects of these columns, so the columns are part of the file format.
 _DAYS_AFTER_CHRISTMAS = np.array([0, 7, 14])
 _SATURDAY = 2  # 1 January 1970, day 0, was a Thursday.
+_HALF_YEAR = 182
+_CHRISTMAS_TO_NEW_YEAR = 7
+_CHRISTMAS_AS_DAY_OF_NOVEMBER = 55
+# Thanksgiving is November's fourth Thursday, so its week ends on one of these days.
+_FIRST_THANKSGIVING_SATURDAY, _LAST_THANKSGIVING_SATURDAY = 24, 30
 
 
 def holiday_columns(days: np.ndarray) -> np.ndarray:
@@ -15,12 +23,16 @@ def holiday_columns(days: np.ndarray) -> np.ndarray:
     Thanksgiving's week. The others are tents that peak where the week ends on Christmas Day, or
     one or two weeks later, so the effect moves smoothly with the weekday of Christmas.
     """
-    saturdays = days + (_SATURDAY - days) % 7
-    next_year = (saturdays + 182).astype("datetime64[D]").astype("datetime64[Y]")
-    after_christmas = saturdays - next_year.astype("datetime64[D]").astype(np.int64) + 7
-    in_november = after_christmas + 55
-    tents = np.maximum(1 - np.abs(after_christmas[:, None] - _DAYS_AFTER_CHRISTMAS) / 7, 0)
-    return np.column_stack([(in_november >= 24) & (in_november <= 30), tents])
+    saturdays = days + (_SATURDAY - days) % DAYS_IN_WEEK
+    nearest_new_year = (saturdays + _HALF_YEAR).astype("datetime64[D]").astype("datetime64[Y]")
+    christmas = nearest_new_year.astype("datetime64[D]").astype(np.int64) - _CHRISTMAS_TO_NEW_YEAR
+    after_christmas = saturdays - christmas
+    day_of_november = after_christmas + _CHRISTMAS_AS_DAY_OF_NOVEMBER
+    is_thanksgiving = (day_of_november >= _FIRST_THANKSGIVING_SATURDAY) & (
+        day_of_november <= _LAST_THANKSGIVING_SATURDAY
+    )
+    weeks_from_peaks = np.abs(after_christmas[:, None] - _DAYS_AFTER_CHRISTMAS) / DAYS_IN_WEEK
+    return np.column_stack([is_thanksgiving, np.maximum(1 - weeks_from_peaks, 0)])
 
 
 def holiday_effects(days: np.ndarray, points: np.ndarray) -> np.ndarray:

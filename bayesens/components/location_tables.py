@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from bayesens.components.week_grid import Weekly, dates_of, days_of, numbers_of
 from bayesens.errors import BayesensError, listing, naming
 
+Tables = Mapping[str, pd.DataFrame]
+
 
 def weekly_table(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Check a table with a column for each location, sort it, and add its absent weeks as NaN."""
@@ -29,6 +31,14 @@ def weekly_table(table: pd.DataFrame, name: str) -> pd.DataFrame:
     padded = np.vstack([values, np.full(values.shape[1], np.nan)])
     chosen = np.nan_to_num(rows.values, nan=-1).astype(int)
     return pd.DataFrame(padded[chosen], dates_of(rows.days), table.columns)
+
+
+def weekly_tables(tables: Tables | None, argument: str) -> dict[str, pd.DataFrame]:
+    """Check the tables of several signals, and leave out those without a value."""
+    if tables is not None and not isinstance(tables, Mapping):
+        raise BayesensError(f"{argument} must be a dict of DataFrames, by the name of each signal")
+    checked = {name: weekly_table(table, f"{name!r}") for name, table in (tables or {}).items()}
+    return {name: table for name, table in checked.items() if table.notna().any(axis=None)}
 
 
 def known_columns(history: pd.DataFrame, locations: tuple[str, ...]) -> pd.DataFrame:

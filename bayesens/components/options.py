@@ -32,7 +32,7 @@ def week_counts(name: str, values: Any, lowest: int) -> tuple[int, ...]:
 def as_horizons(horizons: int | Iterable[int]) -> tuple[int, ...]:
     """List horizons, where a single number stands for all horizons up to it."""
     if not isinstance(horizons, Iterable):
-        horizons = range(1, whole_number("horizons", horizons, 1, MOST_WEEKS_APART) + 1)
+        return tuple(range(1, whole_number("horizons", horizons, 1, MOST_WEEKS_APART) + 1))
     listed = week_counts("horizons", horizons, 1)
     if not listed:
         raise BayesensError("horizons is empty: give at least one")

@@ -2,7 +2,7 @@
 
 from bayesens.components.climatology.model import ClimatologyFit
 from bayesens.components.copula.fit import CopulaFit
-from bayesens.components.growth.model import GrowthFit
+from bayesens.components.growth.fit import GrowthFit
 from bayesens.components.kcde.fit import KCDEFit
 from bayesens.components.pooled.model import PooledFit
 from bayesens.components.sarima.fit import SARIMAFit

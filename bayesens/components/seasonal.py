@@ -22,10 +22,10 @@ def baseline_of(baselines: Baselines, season: int) -> float | None:
     """Pick a season's onset baseline, if there is one. Seasons are 2016 or "2016/2017"."""
     baseline: Any = baselines
     if isinstance(baselines, Mapping | pd.Series):
-        found = [value for name, value in baselines.items() if str(name).startswith(str(season))]
-        if len(found) > 1:
-            raise BayesensError(f"the season that starts in {season} has {len(found)} baselines")
-        baseline = found[0] if found else None
+        matches = [value for name, value in baselines.items() if str(name).startswith(str(season))]
+        if len(matches) > 1:
+            raise BayesensError(f"the season that starts in {season} has {len(matches)} baselines")
+        baseline = matches[0] if matches else None
     if baseline is None or (isinstance(baseline, float) and np.isnan(baseline)):
         return None
     if not is_number(baseline, 0):

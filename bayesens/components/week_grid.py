@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayesens.errors import BayesensError
 from bayesens.storage import Saveable
 
+DAYS_IN_WEEK = 7
 DAYS_IN_YEAR = 365.2425
 WEEKS_IN_YEAR = 52
 MOST_WEEKS = 26_000
@@ -45,6 +46,8 @@ class Weekly(Saveable, kind="components.weekly"):
                 raise BayesensError(
                     f"{name} has {cause} value, {values[wrong][0]:g} on {day_name(days[wrong][0])}"
                 )
+        if (np.diff(days) == DAYS_IN_WEEK).all() and len(days) <= MOST_WEEKS:
+            return cls(days, values)
         places = _places(days, name)
         grid = np.arange(places[-1] + 1)
         filled = np.full(len(grid), np.nan)
@@ -53,7 +56,7 @@ class Weekly(Saveable, kind="components.weekly"):
 
     def days_ahead(self, horizon: ArrayLike) -> np.ndarray:
         """Give the days of weeks after the last one."""
-        return self.days[-1] + 7 * np.asarray(horizon)
+        return self.days[-1] + DAYS_IN_WEEK * np.asarray(horizon)
 
     def to_series(self) -> pd.Series:
         """Give the values on their dates."""
@@ -110,7 +113,9 @@ def days_of(index: pd.Index, name: str) -> np.ndarray:
         index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601", errors="coerce"))
     if index.hasnans:
         raise BayesensError(f"{name} lacks a valid date in row {index.isna().argmax() + 1}")
-    return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    if index.tz is not None:
+        index = index.tz_localize(None)
+    return index.to_numpy().astype("datetime64[D]").astype(np.int64)
 
 
 def numbers_of(values: pd.Series | pd.DataFrame, name: str) -> np.ndarray:
@@ -136,6 +141,11 @@ def year_angle(days: ArrayLike) -> np.ndarray:
     return 2 * np.pi * (np.asarray(days) / DAYS_IN_YEAR % 1)
 
 
+def days_apart_in_year(days: np.ndarray, day: int) -> np.ndarray:
+    """Give how much later in the year each of some days falls than one day, within half a year."""
+    return (days - day + DAYS_IN_YEAR / 2) % DAYS_IN_YEAR - DAYS_IN_YEAR / 2
+
+
 def _is_date(label: object) -> bool:
     """Accept dates and ISO text, which is the one spelling that cannot be misread."""
     return isinstance(label, datetime.date) or bool(re.fullmatch(r"\d{4}-\d\d-\d\d", str(label)))
@@ -144,7 +154,7 @@ def _is_date(label: object) -> bool:
 def _places(days: np.ndarray, name: str) -> np.ndarray:
     """Number the weeks. Calendars of 52 weeks a year have steps of 8 or 9 days, which are fine."""
     gaps = np.diff(days)
-    steps = np.rint(gaps / 7).astype(np.int64)
+    steps = np.rint(gaps / DAYS_IN_WEEK).astype(np.int64)
     if (steps == 0).any():
         first = int(np.argmin(steps))
         raise BayesensError(

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize
 
 import bayesens as be
-from bayesens.components.growth.regression import robust_ridge
+from bayesens.components.growth.regression import SignalRows, huber_weighted, shared_ridge
 from bayesens.components.scale import learned_offsets, typical_highs
 
 DATES = pd.date_range("2018-08-04", periods=5 * 52, freq="7D")
@@ -71,15 +71,29 @@ def test_the_offset_that_evens_out_the_noise_is_found(offset):
     assert typical_highs(np.array([[0.0, 0], [0, 3]])).tolist() == [3, 3]
 
 
-def test_the_robust_fit_is_a_ridge_that_an_outlier_moves_less():
+def test_the_shared_ridge_is_a_ridge_with_copies_of_columns_for_the_first_signal():
+    rng = np.random.default_rng(0)
+    design, weights = rng.normal(size=(3000, 3)), rng.uniform(size=3000) / 100
+    is_first, scales = np.arange(3000) < 1200, np.array([0.5, 0, 0.2])
+    changes = design @ [1, -1, 0] + is_first * design[:, 0] + rng.normal(0, 0.1, 3000)
+    widened = np.hstack([design, is_first[:, None] * scales * design])
+    best = optimize.minimize(
+        lambda b: weights @ (changes - widened @ b) ** 2 + 2 * b @ b, np.zeros(6)
+    ).x
+    signals = [SignalRows(design[n], changes[n], weights[n]) for n in (is_first, ~is_first)]
+    first, second = shared_ridge(signals, scales, 2)
+    assert second == pytest.approx(best[:3], abs=1e-4)
+    assert first == pytest.approx(best[:3] + scales * best[3:], abs=1e-4)
+
+
+def test_an_outlier_moves_the_robust_fit_less():
     rng = np.random.default_rng(0)
     design, weights = rng.normal(size=(200, 3)), rng.uniform(size=200)
-    response = design @ [1, -1, 0] + rng.normal(0, 0.1, 200) + 50 * (np.arange(200) == 5)
-    best = optimize.minimize(
-        lambda b: weights @ (response - design @ b) ** 2 + 2 * b @ b, [0, 0, 0]
-    )
-    plain, robust = (robust_ridge(design, response, weights, 2, passes) for passes in (1, 2))
-    assert plain == pytest.approx(best.x, abs=1e-4)
+    changes = design @ [1, -1, 0] + rng.normal(0, 0.1, 200) + 50 * (np.arange(200) == 5)
+    signals = [SignalRows(design, changes, weights)]
+    (plain,) = shared_ridge(signals, np.zeros(3), 2)
+    reweighted = huber_weighted(signals, [changes - design @ plain], 1.3)
+    (robust,) = shared_ridge(reweighted, np.zeros(3), 2)
     assert np.abs(robust - [1, -1, 0]).sum() < 0.5 * np.abs(plain - [1, -1, 0]).sum()
 
 

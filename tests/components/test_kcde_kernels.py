@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from bayesens.components.kcde.bandwidth import CrossValidation
+from bayesens.components.kcde.bandwidth import BandwidthSearch
 from bayesens.components.kcde.cells import cell_masses, cell_sums, is_accurate
 from bayesens.components.kcde.conditional import conditional, held_out_pits
 from bayesens.components.kcde.kernel_arrays import Kernel
@@ -113,7 +113,7 @@ def test_cell_sums_match_a_sum_over_every_pair(rho):
 def test_gradients_match_differences(counts, full, periodic):
     values = np.where(counts, lagged(count_series(2)), lagged(seasonal_series(2)))
     at_mode = np.array([True, False, True])
-    validation = CrossValidation(
+    validation = BandwidthSearch(
         cases_of(values, counts), full=full, periodic=periodic, at_mode=at_mode, gap=10
     )
     point = np.random.default_rng(0).normal(0, 0.3, 3 + 3 * full + periodic) - 0.3
@@ -128,7 +128,7 @@ def test_the_chosen_kernel_is_as_good_as_scipy_can_find():
     from scipy.optimize import minimize
 
     cases = cases_of(lagged(seasonal_series(5)), False)
-    validation = CrossValidation(cases, full=True, periodic=True, at_mode=np.ones(3), gap=52)
+    validation = BandwidthSearch(cases, full=True, periodic=True, at_mode=np.ones(3), gap=52)
     choice = validation.choose()
     best = minimize(lambda p: [-part for part in validation.score(p)], choice.parameters, jac=True)
     assert choice.converged
@@ -150,7 +150,7 @@ def test_a_counts_conditional_is_a_ratio_of_integrated_kernels(given):
 def test_the_search_cannot_gain_from_quadrature_error_on_low_counts():
     counts = lagged(count_series(3))
     cases, scale, scores = cases_of(counts, True), Scale(0, 0.5, True), []
-    choice = CrossValidation(cases, full=True, periodic=True, at_mode=np.ones(3), gap=52).choose()
+    choice = BandwidthSearch(cases, full=True, periodic=True, at_mode=np.ones(3), gap=52).choose()
     for row in range(len(cases)):
         query = cases.rows(slice(row, row + 1)).variables(slice(-1))
         far = conditional(query, cases.rows(np.abs(cases.weeks - row) > 52), choice.kernel)

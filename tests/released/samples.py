@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesens import loading, storage
 from bayesens.storage import FORMAT_VERSION
 
 HERE = Path(__file__).parent
+LAST_RELEASED_FORMAT = 2
 NEW = {"season_week": [5, 20, 33], "location": ["Region 1", "Region 2", "Region 2"]}
 NEW_MODELS = {"x_record": [-0.3, 0.4], "x_width": [0.2, -0.5], "y_record": 0.1, "y_width": 0.0}
 
@@ -86,6 +88,9 @@ def results(fit, series):
 
 if __name__ == "__main__":
     folder = HERE / f"format-{FORMAT_VERSION}"
+    if FORMAT_VERSION <= LAST_RELEASED_FORMAT:
+        raise SystemExit(f"format {FORMAT_VERSION} has been released, so its samples must stay")
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     simulated = be.simulate_influenza(locations=1, seasons=6).series
     simulated.to_csv(folder / "simulated-series.csv", index=False)

@@ -82,6 +82,14 @@ def test_a_released_fit_gives_the_same_forecasts(name):
     assert_as_released(name)
 
 
+@pytest.mark.parametrize("name", ["everything", "young", "sparse", "pooled", "climatology"])
+def test_retuning_leaves_a_released_fit_as_it_was(name, monkeypatch):
+    from tests.released.retuning import retune_everything
+
+    retune_everything(monkeypatch)
+    assert_as_released(name)
+
+
 def simulated_tables():
     generator = np.random.default_rng(0)
     series = be.simulate_influenza(locations=5, seasons=6).series

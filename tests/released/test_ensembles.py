@@ -50,18 +50,11 @@ def test_a_released_ensemble_gives_the_same_submission(case):
 
 @pytest.mark.parametrize("case", ["whole", "whole-revised"])
 def test_retuning_leaves_a_released_ensemble_as_it_was(case, monkeypatch):
-    from bayesens.components.climatology import seasons
-    from bayesens.components.pooled import panel, tuning
-    from bayesens.surveillance.nowcast import Nowcasting
+    from bayesens.components.pooled import panel
+    from tests.released.retuning import retune_everything
 
-    for kind in (tuning.Tuning, Nowcasting):
-        defaults = kind.__init__.__kwdefaults__
-        monkeypatch.setattr(
-            kind.__init__, "__kwdefaults__", {n: 2 * v for n, v in defaults.items()}
-        )
-    monkeypatch.setattr(seasons.Tuning.__init__, "__defaults__", (0.5, 3.0, 0.2, 4, 0.2))
+    retune_everything(monkeypatch)
     monkeypatch.setattr(panel, "_HARMONICS", 5)
-    assert tuning.Tuning().bandwidth != tuning.FORMAT_1.bandwidth
     assert_as_released(case)
 
 

@@ -45,7 +45,7 @@ class Curve(Saveable, kind="components.climatology-curve"):
         year = np.linspace(0, 1, _PLACES + 1)
         spline = UnivariateCubicCyclicSplines(year, df=_BASIS_SIZE, constraints="center")
         seen = ~np.isnan(points)
-        places, basis = _places(days[seen]), np.asarray(spline.basis)[:-1]
+        places, basis = _places(days[seen], _PLACES), np.asarray(spline.basis)[:-1]
         smoother = UnivariateGenericSmoother(
             year[places], basis[places], None, None, spline.cov_der2
         )
@@ -59,16 +59,17 @@ class Curve(Saveable, kind="components.climatology-curve"):
         means = level + unit * design @ best.params
         variances, directions = np.linalg.eigh(best.cov_params())
         loadings = unit * design @ directions * np.sqrt(np.maximum(variances, 0))
-        residuals = points - means[_places(days)]
+        residuals = points - means[_places(days, _PLACES)]
         persistence = np.nansum(residuals[1:] * residuals[:-1]) / np.nansum(residuals**2)
         return cls(means, loadings, float(unit * np.sqrt(best.scale)), float(persistence))
 
     def predict(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the means and the covariance of consecutive weeks."""
-        places, steps = _places(days), np.arange(len(days))
+        places, steps = _places(days, len(self.means)), np.arange(len(days))
         residual = self.residual_sd**2 * self.persistence ** np.abs(steps[:, None] - steps)
         return self.means[places], self.loadings[places] @ self.loadings[places].T + residual
 
 
-def _places(days: np.ndarray) -> np.ndarray:
-    return np.rint(year_angle(days) / (2 * np.pi) * _PLACES).astype(int) % _PLACES
+def _places(days: np.ndarray, count: int) -> np.ndarray:
+    """Give the nearest of so many even places in the year."""
+    return np.rint(year_angle(days) / (2 * np.pi) * count).astype(int) % count

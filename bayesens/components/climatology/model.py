@@ -1,5 +1,6 @@
 """The historical baseline, its fit and its forecast."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from bayesens.components.base import Component, ComponentFit
 from bayesens.components.climatology.curve import Curve
 from bayesens.components.climatology.seasons import (
     FORMAT_1,
-    Tuning,
+    ClimatologyTuning,
     past_seasons,
     seasonal_densities,
 )
@@ -94,7 +95,7 @@ class Climatology(ScaleOptions, Component):
         curve = Curve.fit(weekly.days, scale.forward(weekly.values))
         horizons = as_horizons(self.horizons)
         return ClimatologyFit(
-            horizons, scale, weekly, curve, self.rule_out, self.no_onset, Tuning()
+            horizons, scale, weekly, curve, self.rule_out, self.no_onset, ClimatologyTuning()
         )
 
 
@@ -108,7 +109,7 @@ class ClimatologyFit(Displayable, ComponentFit, kind="components.climatology"):
     _curve: Curve
     _rule_out: bool
     _no_onset: float | None
-    _tuning: Tuning
+    _tuning: ClimatologyTuning
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -190,7 +191,8 @@ class _ClimatologyForecast(ComponentForecast):
         """Condition on what each scenario leaves possible, and average over the scenarios."""
         values, masks = self._weekly.values.copy(), []
         scenarios = self._weekly.scenarios(self._revised)
-        for recent in scenarios[:: -(-len(scenarios) // self._fit._tuning.most_scenarios)]:
+        stride = math.ceil(len(scenarios) / self._fit._tuning.most_scenarios)
+        for recent in scenarios[::stride]:
             values[-len(recent) :] = recent
             known = self._known_weeks(contest, season, values)
             masks.append(possible_outcomes(contest, known, baseline))

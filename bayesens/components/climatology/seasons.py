@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,13 @@ from bayesens.flusight.contest import FLUSIGHT, ONSET, PEAK_WEEK, Contest
 from bayesens.flusight.targets import onset_positions, peaks
 from bayesens.storage import Saveable
 
+# A kernel density estimate's best bandwidth falls as this power of the number of points.
+_BANDWIDTH_POWER = -0.2
+_LEAST_BANDWIDTH = 1e-9
 
-@dataclass(frozen=True)
-class Tuning(Saveable, kind="components.climatology.tuning"):
+
+@dataclass(frozen=True, kw_only=True)
+class ClimatologyTuning(Saveable, kind="components.climatology.tuning"):
     """The constants of seasonal targets. A fit keeps its own, so retuning leaves it as it was."""
 
     least_share_observed: float = 0.9
@@ -26,12 +31,30 @@ class Tuning(Saveable, kind="components.climatology.tuning"):
     unforeseen: float = 0.01
     most_scenarios: int = 32
     beyond_the_scenarios: float = 0.01
+    bandwidth_factor: float = 1.06
+    narrowest_height_ratio: float = 1.05
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        return state | _BEFORE_FORMAT_3 if version == 2 else state
 
 
-FORMAT_1 = Tuning(0.9, 1.0, 0.01, 32, 0.01)
+# What fits of formats 1 and 2, which did not store these, were made with.
+_BEFORE_FORMAT_3: dict[str, Any] = {"bandwidth_factor": 1.06, "narrowest_height_ratio": 1.05}
+# What fits of format 1, which stored none of these, were made with.
+FORMAT_1 = ClimatologyTuning(
+    least_share_observed=0.9,
+    narrowest_in_weeks=1.0,
+    unforeseen=0.01,
+    most_scenarios=32,
+    beyond_the_scenarios=0.01,
+    **_BEFORE_FORMAT_3,
+)
 
 
-def past_seasons(weekly: Weekly, contest: Contest, tuning: Tuning) -> dict[int, np.ndarray]:
+def past_seasons(
+    weekly: Weekly, contest: Contest, tuning: ClimatologyTuning
+) -> dict[int, np.ndarray]:
     """Give the target weeks of each season that is complete, or nearly."""
     weeks = contest.calendar.week_of(dates_of(weekly.days))
     first, last = contest.calendar.season(weeks[[0, -1]]).tolist()
@@ -73,7 +96,7 @@ def no_onset_chance(
     onsets: list[int | None] = []
     for series, baselines in locations:
         onsets += _onsets(
-            past_seasons(Weekly.of(series), contest, Tuning()), contest, baselines, None
+            past_seasons(Weekly.of(series), contest, ClimatologyTuning()), contest, baselines, None
         )
     return _share_without(onsets)
 
@@ -85,7 +108,7 @@ def seasonal_densities(
     baselines: Baselines,
     scale: Scale,
     no_onset: float | None,
-    tuning: Tuning,
+    tuning: ClimatologyTuning,
 ) -> dict[str, np.ndarray]:
     """Give the probability of each bin of each seasonal target."""
     if len(seasons) < 2:
@@ -111,7 +134,8 @@ def seasonal_densities(
     )
 
     heights = np.array([np.nanmax(values) for values in seasons.values()])
-    narrowest = float(np.diff(scale.forward(heights.mean() * np.array([1, 1.05])))[0])
+    close_heights = heights.mean() * np.array([1, tuning.narrowest_height_ratio])
+    narrowest = float(np.diff(scale.forward(close_heights))[0])
     edges = scale.upper_edge(contest.value_edges)
     densities[contest.peak_target] = _binned_kde(
         scale.forward(heights), np.ones(len(heights)), edges, narrowest, tuning
@@ -125,8 +149,8 @@ def _onsets(
     """Give each season's onset, by its own baseline or else the default; None means no onset."""
     onsets = []
     for season, values in seasons.items():
-        own = baseline_of(baselines, season)
-        if (baseline := default if own is None else own) is not None:
+        given = baseline_of(baselines, season)
+        if (baseline := default if given is None else given) is not None:
             place = int(onset_positions(contest, values, baseline))
             onsets.append(place if place < len(values) else None)
     return onsets
@@ -137,12 +161,17 @@ def _share_without(onsets: list[int | None]) -> float:
 
 
 def _binned_kde(
-    points: np.ndarray, weights: np.ndarray, edges: np.ndarray, narrowest: float, tuning: Tuning
+    points: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    narrowest: float,
+    tuning: ClimatologyTuning,
 ) -> np.ndarray:
     """Integrate a Gaussian KDE over bins, with the normal reference bandwidth."""
     even = np.full(len(edges) - 1, 1 / (len(edges) - 1))
     if len(points) < 2:
         return even
-    bandwidth = max(1.06 * points.std(ddof=1) * weights.sum() ** -0.2, narrowest, 1e-9)
+    reference = tuning.bandwidth_factor * points.std(ddof=1) * weights.sum() ** _BANDWIDTH_POWER
+    bandwidth = max(reference, narrowest, _LEAST_BANDWIDTH)
     masses = np.diff(ndtr((edges[:, None] - points) / bandwidth), axis=0) @ weights
     return (1 - tuning.unforeseen) * masses / masses.sum() + tuning.unforeseen * even

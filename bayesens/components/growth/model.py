@@ -1,36 +1,25 @@
 """The growth regression, fitted to tables with a column for each location."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from bayesens.components.base import PooledComponent, PooledComponentFit
-from bayesens.components.forecast import ComponentForecast
-from bayesens.components.growth.regression import (
-    Cases,
-    Past,
-    Shape,
-    SharedRegression,
-    gaps_of,
-    past_of,
-    random_bends,
-)
-from bayesens.components.growth.signal import LAGS, Signal, above_background, aligned_steps
-from bayesens.components.growth.tuning import Tuning
-from bayesens.components.location_tables import known_columns, scenario_array, weekly_table
+from bayesens.components.base import PooledComponent
+from bayesens.components.growth.fit import GrowthFit
+from bayesens.components.growth.regressors import STATE_COUNT
+from bayesens.components.growth.signal import Signal
+from bayesens.components.growth.tuning import GrowthTuning
+from bayesens.components.location_tables import Tables, weekly_table, weekly_tables
 from bayesens.components.options import is_number, require_flags
-from bayesens.components.pooled.outlook import Outlook
-from bayesens.components.scale import Scale
-from bayesens.components.week_grid import WEEKS_IN_YEAR, day_name, days_of
-from bayesens.display import Displayable, Summary
-from bayesens.errors import BayesensError, listing, whole_number
+from bayesens.components.week_grid import WEEKS_IN_YEAR
+from bayesens.errors import BayesensError, whole_number
 
-Tables = Mapping[str, pd.DataFrame]
-
+# These act only in fitting, and a fit keeps what came of them.
 _LEAST_WEEKS = 12
+_FLOOR_QUANTILE, _FLOOR_SHARE_REMOVED = 0.15, 0.8
+_SHARE_OF_STATES_IN_HINGE, _KNOT_SD = 0.25, 0.7
+_LEAST_LENGTH = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +82,7 @@ class GrowthRegression(PooledComponent):
 
     def fit(
         self, table: pd.DataFrame, *, related: Tables | None = None, older: Tables | None = None
-    ) -> "GrowthFit":
+    ) -> GrowthFit:
         """Learn each signal's scale, and keep its weeks.
 
         Parameters
@@ -110,121 +99,36 @@ class GrowthRegression(PooledComponent):
         -------
         PooledComponentFit
         """
-        table, tuning = weekly_table(table, "the table"), Tuning()
+        table, tuning = weekly_table(table, "the table"), GrowthTuning()
         if (weeks := table.count().max()) < _LEAST_WEEKS:
             raise BayesensError(
                 f"the series is too short: the growth model needs {_LEAST_WEEKS} weeks, not {weeks}"
             )
 
-        def signal(each: pd.DataFrame) -> Signal:
-            return Signal.of(each.dropna(axis="columns", how="all"), tuning, self.offset_share)
+        def signal_of(values: pd.DataFrame) -> Signal:
+            return Signal.of(values.dropna(axis="columns", how="all"), tuning, self.offset_share)
 
+        related, older = weekly_tables(related, "related"), weekly_tables(older, "older")
         return GrowthFit(
-            signal(table),
-            {name: signal(each) for name, each in _checked(related, "related").items()},
-            tuple(signal(above_background(each)) for each in _checked(older, "older").values()),
+            signal_of(table),
+            {name: signal_of(values) for name, values in related.items()},
+            tuple(signal_of(_above_background(values)) for values in older.values()),
             self.holidays,
             float(self.own),
-            random_bends(self.bends, self.seed),
+            _random_hinges(self.bends, self.seed),
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GrowthFit(Displayable, PooledComponentFit, kind="components.growth"):
-    """The training weeks. The regressions depend on the time of year, so forecasting fits them."""
-
-    _signal: Signal
-    _related: dict[str, Signal]
-    _older: tuple[Signal, ...]
-    _holidays: bool
-    _own: float
-    _bends: np.ndarray
-
-    def forecast(
-        self,
-        history: pd.DataFrame,
-        *,
-        revised: Mapping[str, ArrayLike] | None = None,
-        related: Tables | None = None,
-    ) -> Mapping[str, ComponentForecast]:
-        """Forecast the weeks that follow a history, in every location that has its last week.
-
-        Parameters
-        ----------
-        history : DataFrame
-            Values on weekly dates, with a column for each location.
-        revised : mapping of array, shape (scenario, week), optional
-            By location, equally likely final values of the last few weeks, all of one shape.
-        related : mapping of DataFrame, optional
-            The fit's related signals, as they stand.
-
-        Returns
-        -------
-        mapping of ComponentForecast
-        """
-        history = known_columns(history, self._signal.locations)
-        if len(history) < LAGS:
-            raise BayesensError(f"the growth model needs {LAGS} weeks of history")
-        values = history.to_numpy(dtype=float).T.copy()
-        scenarios = scenario_array(history, revised, LAGS) if revised else None
-        if scenarios is not None:
-            values[:, -scenarios.shape[-1] :] = np.median(scenarios, axis=1)
-        now = replace(self._signal, days=days_of(history.index, "the history"), values=values)
-        recent = now.scaled((values[:, None] if scenarios is None else scenarios)[..., -LAGS:])
-        week = np.array([len(history) - 1])
-        found = now.features(recent, week)
-        gaps = gaps_of(found, self._steps(now, self._as_they_stand(related)), week)
-        cases = Cases.of(found, gaps, now.days[-1], True)
-        shape = Shape(self._holidays, self._own, self._bends)
-        counts = not (self._signal.values % 1 > 0).any()
-        anchors = recent[..., -1:] + np.log(now.sizes)[:, None, None]
-        return Outlook(
-            history,
-            scenarios,
-            np.broadcast_to(anchors, (*recent.shape[:2], WEEKS_IN_YEAR)),
-            [Scale(0.0, offset, counts) for offset in now.offsets],
-            SharedRegression(self._pasts(now.days[-1]), cases, len(values), shape, now.tuning),
-        )
-
-    def _as_they_stand(self, related: Tables | None) -> dict[str, Signal]:
-        signals = {}
-        for name, table in _checked(related, "related").items():
-            if (fitted := self._related.get(name)) is None:
-                raise BayesensError(f"the model was not fitted with the related signal {name!r}")
-            values = table.reindex(columns=list(fitted.locations)).to_numpy().T
-            signals[name] = replace(fitted, days=days_of(table.index, name), values=values)
-        return signals
-
-    def _steps(self, signal: Signal, others: Mapping[str, Signal]) -> np.ndarray:
-        steps = np.full((len(self._related), *signal.values.shape), np.nan)
-        for number, name in enumerate(self._related):
-            if name in others:
-                steps[number] = aligned_steps(signal, others[name])
-        return steps
-
-    def _pasts(self, day: int) -> list[Past]:
-        own = self._signal
-        others = [(each, "related") for each in self._related.values()]
-        others += [(each, "older") for each in self._older]
-        return [
-            past_of(own, day, self._steps(own, self._related), "own"),
-            *(past_of(each, day, self._steps(each, {}), role) for each, role in others),
-        ]
-
-    def _summary(self) -> Summary:
-        days = self._signal.days
-        facts = {
-            "locations": listing(self._signal.locations, most=3),
-            "trained on": f"{day_name(days[0])} to {day_name(days[-1])}",
-            "related signals": listing(self._related) or "none",
-            "older signals": len(self._older),
-            "bends": self._bends.shape[1],
-        }
-        return Summary("Growth regression fit", facts)
+def _above_background(table: pd.DataFrame) -> pd.DataFrame:
+    """Remove most of a series' floor: other illness, which would flatten its epidemics."""
+    years = table.rolling(WEEKS_IN_YEAR + 1, center=True, min_periods=1)
+    return (table - _FLOOR_SHARE_REMOVED * years.quantile(_FLOOR_QUANTILE)).clip(lower=0)
 
 
-def _checked(tables: Tables | None, argument: str) -> dict[str, pd.DataFrame]:
-    if tables is not None and not isinstance(tables, Mapping):
-        raise BayesensError(f"{argument} must be a dict of DataFrames, by the name of each signal")
-    checked = {name: weekly_table(each, f"{name!r}") for name, each in (tables or {}).items()}
-    return {name: each for name, each in checked.items() if each.count().any()}
+def _random_hinges(count: int, seed: int) -> np.ndarray:
+    """Draw a column for each hinge: a direction along a few states or the time of year; a knot."""
+    generator = np.random.default_rng(seed)
+    directions = generator.normal(size=(STATE_COUNT + 1, count))
+    directions[generator.random(directions.shape) >= _SHARE_OF_STATES_IN_HINGE] = 0
+    directions /= np.linalg.norm(directions, axis=0) + _LEAST_LENGTH
+    return np.vstack([directions, generator.normal(0, _KNOT_SD, count)])

@@ -38,7 +38,7 @@ class Choice:
     converged: bool
 
 
-class CrossValidation:
+class BandwidthSearch:
     """The cross-validated log score of the target given the other variables.
 
     The kernel's covariance is written as a chain of regressions, of each variable on those before

@@ -14,8 +14,8 @@ from bayesens.components.copula.fit import CopulaFit
 from bayesens.components.copula.model import GaussianCopula
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.kcde.bandwidth import Choice
+from bayesens.components.kcde.forecast import KernelForecast
 from bayesens.components.kcde.kernel_arrays import Kernel
-from bayesens.components.kcde.outlook import Outlook
 from bayesens.components.kcde.variables import (
     Training,
     Variables,
@@ -187,7 +187,7 @@ class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
         table = covariate_table(covariates)
         if len(table.columns) and not variables.covariates:
             raise BayesensError("this model was fitted without covariates, so it cannot use any")
-        outlook = Outlook(
+        forecast = KernelForecast(
             variables,
             self._training,
             {fit.horizon: fit.kernel for fit in self._horizon_fits},
@@ -200,8 +200,8 @@ class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
         return ComponentForecast(
             history,
             horizons=self.horizons,
-            marginal=outlook.marginal,
-            simulate=outlook.simulate,
+            marginal=forecast.marginal,
+            simulate=forecast.simulate,
             revised=revised,
         )
 
@@ -211,11 +211,10 @@ class KCDEFit(Displayable, ComponentFit, kind="components.kcde"):
 
     def _summary(self) -> Summary:
         first = self._horizon_fits[0]
-        kernel = [
-            "full" if np.tril(first.covariance, -1).any() else "diagonal",
-            *["periodic"] * bool(first.concentration),
-            "mode-centred" if first.shift.any() else "median-centred",
-        ]
+        kernel = ["full" if np.tril(first.covariance, -1).any() else "diagonal"]
+        if first.concentration:
+            kernel.append("periodic")
+        kernel.append("mode-centred" if first.shift.any() else "median-centred")
         facts = {
             "trained on": self._weekly.span(),
             "scale": self._variables.scale.describe(),

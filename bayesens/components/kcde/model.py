@@ -10,7 +10,7 @@ from tqdm import tqdm
 from bayesens.components.base import Component
 from bayesens.components.copula.model import GaussianCopula
 from bayesens.components.holidays import holiday_effects
-from bayesens.components.kcde.bandwidth import Choice, CrossValidation
+from bayesens.components.kcde.bandwidth import BandwidthSearch, Choice
 from bayesens.components.kcde.cells import is_accurate
 from bayesens.components.kcde.conditional import held_out_pits
 from bayesens.components.kcde.fit import HorizonFit, KCDEFit
@@ -167,7 +167,7 @@ class KCDE(ScaleOptions, Component):
 
     def _choose(self, cases: Cases, variables: Variables, start: np.ndarray | None) -> Choice:
         at_mode = variables.is_incidence & (self.centre == "mode" and variables.scale.power == 0)
-        validation = CrossValidation(
+        validation = BandwidthSearch(
             cases,
             full=self.bandwidth == "full",
             periodic=self.periodic,

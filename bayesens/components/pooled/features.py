@@ -1,17 +1,18 @@
-"""What the regression knows of an epidemic in one week."""
+"""What the pooled regression knows of an epidemic in one week."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesens.components.pooled.panel import running_mean, running_noise
-from bayesens.components.pooled.tuning import Tuning
+from bayesens.components.pooled.panel import running_noise
+from bayesens.components.pooled.tuning import PooledTuning
+from bayesens.components.regression.running import running_mean
 from bayesens.surveillance.averages import weighted_mean
 
 LAGS = 4
 
 
-class Memory(NamedTuple):
+class PooledMemory(NamedTuple):
     """Running summaries of the past, each shaped (location, week).
 
     ``level`` is the slow drift about the seasonal curve; ``month`` and ``quarter`` are the excess
@@ -24,65 +25,81 @@ class Memory(NamedTuple):
     noise: np.ndarray
 
     @classmethod
-    def of(cls, points: np.ndarray, usual: np.ndarray, tuning: Tuning) -> "Memory":
+    def of(cls, points: np.ndarray, usual: np.ndarray, tuning: PooledTuning) -> "PooledMemory":
         """Summarise each week's past."""
         departure = points - usual
         overall = np.nan_to_num(weighted_mean(departure, np.ones(len(usual))))[:, None]
-        level = running_mean(departure, tuning.level_half_life, overall, 1)
+        level = running_mean(departure, tuning.level_half_life, overall, tuning.level_start_weight)
         excess = departure - level
-        month, quarter = (
-            np.pad(running_mean(excess, half_life, 0, weight), ((0, 0), (1, 0)))[:, :-1]
-            for half_life, weight in ((tuning.month_half_life, 0.3), (tuning.quarter_half_life, 1))
-        )
-        return cls(level, month, quarter, running_noise(points, tuning))
+        month = running_mean(excess, tuning.month_half_life, 0, tuning.month_start_weight)
+        quarter = running_mean(excess, tuning.quarter_half_life, 0, tuning.quarter_start_weight)
+        return cls(level, _week_before(month), _week_before(quarter), running_noise(points, tuning))
 
-    def latest(self) -> "Memory":
+    def latest(self) -> "PooledMemory":
         """Keep the last week."""
-        return Memory(*(summary[:, -1:] for summary in self))
+        return PooledMemory(*(summary[:, -1:] for summary in self))
 
 
-class Features(NamedTuple):
-    """Regressors, shaped (location, case, feature)."""
+class PooledFeatures(NamedTuple):
+    """Regressors, shaped (location, case, regressor).
+
+    ``mean`` predicts the coming change, ``seasonal`` has slopes that vary with the time of year,
+    and ``spread`` predicts the size of the error.
+    """
 
     mean: np.ndarray
     seasonal: np.ndarray
     spread: np.ndarray
 
 
-def features(recent: np.ndarray, usual: np.ndarray, memory: Memory, tuning: Tuning) -> Features:
-    """Give regressors for the coming change, for how that varies with the week, and for its spread.
-
-    ``recent`` holds the last ``LAGS`` points of each location and case, oldest first.
-    """
+def features(
+    recent: np.ndarray, usual: np.ndarray, memory: PooledMemory, tuning: PooledTuning
+) -> PooledFeatures:
+    """Describe cases. ``recent`` holds the last ``LAGS`` points of each, oldest first."""
     excess = recent[..., -1] - usual - memory.level
     month, quarter, noise = (np.broadcast_to(part, excess.shape) for part in memory[1:])
-    third, second, first = np.moveaxis(np.diff(recent), -1, 0)
-    own = [excess, month, quarter, first, second, third]
-    shared = [_across_locations(part) for part in own]
-    own_first, own_second = first - shared[3], second - shared[4]
-    growth = np.tanh(1.5 * (first + second + shared[3] + shared[4]))
+    third_step, second_step, last_step = np.moveaxis(np.diff(recent), -1, 0)
+    local = {
+        "excess": excess,
+        "month": month,
+        "quarter": quarter,
+        "last step": last_step,
+        "second step": second_step,
+        "third step": third_step,
+    }
+    shared = {name: _across_locations(values) for name, values in local.items()}
+    last_apart, second_apart = last_step - shared["last step"], second_step - shared["second step"]
+    recent_steps = last_step + second_step + shared["last step"] + shared["second step"]
+    momentum = np.tanh(tuning.momentum_gain * recent_steps)
+    largest = tuning.largest_noisiness
+    noisiness = np.clip(np.log(noise / tuning.usual_noise), -largest, largest)
     # In a noisy series, more of a sudden move is undone.
-    noisy = np.clip(np.log(noise / 0.1), -1.2, 1.2)
-    undone = [noisy * own_first, noisy * own_second, noisy * (excess - month) / 2]
+    undone = [
+        noisiness * last_apart,
+        noisiness * second_apart,
+        tuning.noisy_excess_scale * noisiness * (excess - month),
+    ]
     # A high epidemic, or one that has run for long, turns sooner.
     turning = [
         np.maximum(excess, 0) ** 2,
-        excess * growth,
-        np.maximum(month, 0) * growth,
-        0.3 * np.abs(growth),
+        excess * momentum,
+        np.maximum(month, 0) * momentum,
+        tuning.speed_scale * np.abs(momentum),
         np.maximum(month - excess, 0),
     ]
-    spread = [
-        *(noisy, growth, np.abs(growth), 0.2 * np.minimum(np.abs(own_first) / noise, 3)),
-        *(np.clip(part, -0.5, 1) for part in (excess, month, shared[0])),
-    ]
-    return Features(
-        np.stack(
-            [*own, *shared, *undone, *(tuning.curvature_scale * part for part in turning)], -1
-        ),
-        np.stack([excess, month, shared[0], shared[3]], -1),
+    turning = [tuning.curvature_scale * values for values in turning]
+    surprise = np.minimum(np.abs(last_apart) / noise, tuning.largest_surprise)
+    heights = np.clip([excess, month, shared["excess"]], *tuning.excess_range_in_spread)
+    spread = [noisiness, momentum, np.abs(momentum), tuning.surprise_scale * surprise, *heights]
+    return PooledFeatures(
+        np.stack([*local.values(), *shared.values(), *undone, *turning], -1),
+        np.stack([excess, month, shared["excess"], shared["last step"]], -1),
         np.stack(spread, -1),
     )
+
+
+def _week_before(summary: np.ndarray) -> np.ndarray:
+    return np.pad(summary, ((0, 0), (1, 0)))[:, :-1]
 
 
 def _across_locations(values: np.ndarray) -> np.ndarray:

@@ -14,13 +14,13 @@ from bayesens.components.base import PooledComponent, PooledComponentFit
 from bayesens.components.forecast import ComponentForecast
 from bayesens.components.location_tables import known_columns, scenario_array, weekly_table
 from bayesens.components.options import require_flags
-from bayesens.components.pooled.features import LAGS, Features, Memory, features
-from bayesens.components.pooled.outlook import Outlook
+from bayesens.components.pooled.features import LAGS, PooledFeatures, PooledMemory, features
 from bayesens.components.pooled.panel import Panel
-from bayesens.components.pooled.regression import Cases, LocalRegression
-from bayesens.components.pooled.tuning import FORMAT_1, Tuning
+from bayesens.components.pooled.regression import LocalRegression, PooledCases
+from bayesens.components.pooled.tuning import FORMAT_1, PooledTuning
+from bayesens.components.regression.forecasts import LocationForecasts
 from bayesens.components.scale import Scale
-from bayesens.components.week_grid import WEEKS_IN_YEAR, day_name, days_of
+from bayesens.components.week_grid import DAYS_IN_WEEK, WEEKS_IN_YEAR, day_name, days_of
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensError, listing
 from bayesens.surveillance.averages import decay
@@ -76,7 +76,7 @@ class PooledRegression(PooledComponent):
             )
         table = table.loc[table.first_valid_index() : table.last_valid_index()]
         days, values = days_of(table.index, "the series"), table.to_numpy(dtype=float).T
-        tuning = Tuning()
+        tuning = PooledTuning()
         panel = Panel.estimate(days, values, self.holidays, tuning)
         return PooledFit(tuple(table.columns), days, np.ascontiguousarray(values), panel, tuning)
 
@@ -89,7 +89,7 @@ class PooledFit(Displayable, PooledComponentFit, kind="components.pooled"):
     days: np.ndarray
     values: np.ndarray
     panel: Panel
-    tuning: Tuning
+    tuning: PooledTuning
 
     @classmethod
     def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -129,15 +129,15 @@ class PooledFit(Displayable, PooledComponentFit, kind="components.pooled"):
             values[:, -scenarios.shape[-1] :] = np.median(scenarios, axis=1)
             recent = scenarios[..., -LAGS:]
         usual = self.panel.usual(days)
-        memory = Memory.of(self.panel.points(days, values), usual, self.tuning).latest()
+        memory = PooledMemory.of(self.panel.points(days, values), usual, self.tuning).latest()
         points = self.panel.points(days[-LAGS:], recent)
         for lag in range(LAGS - 2, -1, -1):
             np.copyto(points[..., lag], points[..., lag + 1], where=np.isnan(points[..., lag]))
 
-        ahead = days[-1] + 7 * np.arange(1, WEEKS_IN_YEAR + 1)
+        ahead = days[-1] + DAYS_IN_WEEK * np.arange(1, WEEKS_IN_YEAR + 1)
         drift = self.panel.usual(ahead) - usual[-1] + self.panel.holiday(ahead)
         counts = ~(self.values % 1 > 0).any(axis=1)
-        return Outlook(
+        return LocationForecasts(
             history,
             scenarios,
             points[..., -1:] + drift[:, None],
@@ -145,21 +145,22 @@ class PooledFit(Displayable, PooledComponentFit, kind="components.pooled"):
             LocalRegression(
                 self._cases, days[-1], features(points, usual[-1], memory, self.tuning), self.tuning
             ),
+            self.tuning,
         )
 
     @cached_property
-    def _cases(self) -> Cases:
+    def _cases(self) -> PooledCases:
         points, usual = self.panel.points(self.days, self.values), self.panel.usual(self.days)
-        memory = Memory.of(points, usual, self.tuning)
+        memory = PooledMemory.of(points, usual, self.tuning)
         before = np.pad(points, ((0, 0), (LAGS - 1, 0)), constant_values=np.nan)
-        found = features(sliding_window_view(before, LAGS, axis=1), usual, memory, self.tuning)
+        regressors = features(sliding_window_view(before, LAGS, axis=1), usual, memory, self.tuning)
         after = np.pad(points - usual, ((0, 0), (0, WEEKS_IN_YEAR)), constant_values=np.nan)
         paths = sliding_window_view(after, WEEKS_IN_YEAR + 1, axis=1)
-        usable = ~np.isnan(found.mean).any(axis=-1) & ~np.isnan(paths[..., 1])
+        usable = ~np.isnan(regressors.mean).any(axis=-1) & ~np.isnan(paths[..., 1])
         places, weeks = np.nonzero(usable)
-        precision = 0.05 / (memory.noise**2 + self.tuning.noise_floor**2)
-        return Cases(
-            Features(*(part[usable] for part in found)),
+        precision = self.tuning.unit_variance / (memory.noise**2 + self.tuning.noise_floor**2)
+        return PooledCases(
+            PooledFeatures(*(part[usable] for part in regressors)),
             paths[usable][:, 1:] - paths[usable][:, :1],
             self.days[weeks],
             places,

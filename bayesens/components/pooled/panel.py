@@ -1,21 +1,24 @@
 """Several locations' series on one working scale, with holidays and the usual season removed."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from bayesens.components.holidays import holiday_columns
-from bayesens.components.pooled.tuning import Tuning
+from bayesens.components.holidays import HOLIDAY_NAMES, holiday_columns
+from bayesens.components.pooled.tuning import PooledTuning
+from bayesens.components.regression.least_squares import ridge
+from bayesens.components.regression.running import running_mean
 from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
-from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
+from bayesens.surveillance.averages import decay, weighted_mean
 
+# These act only in fitting, and a panel keeps what came of them.
 # Adding most of a typical value before the logarithm evens out the noise of low and high weeks.
 _OFFSET_SHARE = 0.7
 _LEVEL_HALF_LIFE = 156
 _HOLIDAY_SPREAD = 0.025
 _HARMONICS = 3
+_HARMONIC_PENALTY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +31,15 @@ class Panel(Saveable, kind="components.pooled.panel"):
 
     @classmethod
     def estimate(
-        cls, days: np.ndarray, values: np.ndarray, holidays: bool, tuning: Tuning
+        cls, days: np.ndarray, values: np.ndarray, holidays: bool, tuning: PooledTuning
     ) -> "Panel":
         """Estimate these from values with a row for each location."""
         known = ~np.isnan(values)
         offsets = _OFFSET_SHARE * weighted_mean(values, decay(len(days), _LEVEL_HALF_LIFE))
         points = np.log(values + offsets[:, None])
-        effects = _holiday_effects(days, points, tuning) * holidays
+        effects = np.zeros((len(values), len(HOLIDAY_NAMES)))
+        if holidays:
+            effects = _holiday_effects(days, points, tuning)
         points = points - effects @ holiday_columns(days).T
         points -= weighted_mean(points, np.ones(len(days)))[:, None]
         weights = known.sum(axis=0) * decay(len(days), tuning.case_half_life)
@@ -42,7 +47,7 @@ class Panel(Saveable, kind="components.pooled.panel"):
         return cls(
             offsets,
             effects,
-            ridge(_harmonics(days, _HARMONICS), np.nan_to_num(shared), weights, 0.01),
+            ridge(_harmonics(days, _HARMONICS), np.nan_to_num(shared), weights, _HARMONIC_PENALTY),
         )
 
     def usual(self, days: np.ndarray) -> np.ndarray:
@@ -60,29 +65,18 @@ class Panel(Saveable, kind="components.pooled.panel"):
         return np.log(values + offsets) - np.expand_dims(self.holiday(days), between)
 
 
-def running_mean(values: np.ndarray, half_life: float, start: object, weight: float) -> np.ndarray:
-    """Average each row's known values so far, with decay, and shrink that toward a start."""
-    sums = np.stack([np.nan_to_num(values.T), ~np.isnan(values.T)], axis=1)
-    kept = 0.5 ** (1 / half_life)
-    for earlier, later in pairwise(sums):
-        later += kept * earlier
-    total, count = sums[:, 0].T, sums[:, 1].T
-    return (total + weight * np.asarray(start)) / (count + weight)
-
-
-def running_noise(points: np.ndarray, tuning: Tuning) -> np.ndarray:
+def running_noise(points: np.ndarray, tuning: PooledTuning) -> np.ndarray:
     """Measure how rough each location's series has lately been."""
     steps = np.diff(points, prepend=np.nan)
-    roughness = np.abs(np.diff(steps - shared_movement(steps), prepend=np.nan))
-    return 0.01 + 0.7 * running_mean(roughness, tuning.noise_half_life, tuning.usual_roughness, 2)
-
-
-def ridge(
-    design: np.ndarray, response: np.ndarray, weights: np.ndarray, penalty: float | np.ndarray
-) -> np.ndarray:
-    """Solve a weighted least-squares problem with a penalty on each coefficient."""
-    weighted = design.T * weights
-    return np.linalg.solve(weighted @ design + penalty * np.eye(len(weighted)), weighted @ response)
+    median_step = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
+    local_steps = steps - tuning.shared_step_share * (1 - 1 / len(steps)) * median_step
+    roughness = running_mean(
+        np.abs(np.diff(local_steps, prepend=np.nan)),
+        tuning.noise_half_life,
+        tuning.usual_roughness,
+        tuning.roughness_start_weight,
+    )
+    return tuning.least_noise + tuning.noise_per_roughness * roughness
 
 
 def _harmonics(days: np.ndarray, count: int) -> np.ndarray:
@@ -90,7 +84,7 @@ def _harmonics(days: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([np.ones(len(days)), np.sin(angles), np.cos(angles)])
 
 
-def _holiday_effects(days: np.ndarray, points: np.ndarray, tuning: Tuning) -> np.ndarray:
+def _holiday_effects(days: np.ndarray, points: np.ndarray, tuning: PooledTuning) -> np.ndarray:
     """Fit second differences, which remove a smooth epidemic; shrink each place to the rest."""
     design, bends = np.diff(holiday_columns(days), 2, axis=0), np.diff(points, 2)
     weights = (
@@ -99,8 +93,8 @@ def _holiday_effects(days: np.ndarray, points: np.ndarray, tuning: Tuning) -> np
     )
     bends = np.nan_to_num(bends)
     shared = ridge(np.tile(design, (len(points), 1)), bends.ravel(), weights.ravel(), 1)
-    own = [
+    departures = [
         ridge(design, bend - design @ shared, weight, _HOLIDAY_SPREAD**-2)
         for bend, weight in zip(bends, weights, strict=True)
     ]
-    return shared + np.array(own)
+    return shared + np.array(departures)

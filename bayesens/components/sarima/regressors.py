@@ -21,7 +21,9 @@ class Regressors(Saveable, kind="components.sarima-regressors"):
     def names(self) -> list[str]:
         """The name of each regressor."""
         waves = [f"{wave}.{k}" for wave in ("cos", "sin") for k in range(1, self.harmonics + 1)]
-        return ["constant"] * self.constant + waves + list(HOLIDAY_NAMES) * self.holidays
+        constant = ["constant"] if self.constant else []
+        holidays = HOLIDAY_NAMES if self.holidays else ()
+        return [*constant, *waves, *holidays]
 
     def at(self, days: np.ndarray) -> np.ndarray:
         """Give a row for each regressor and a column for each day."""

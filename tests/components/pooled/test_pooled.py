@@ -4,9 +4,9 @@ from scipy import optimize
 
 import bayesens as be
 from bayesens.components.pooled.model import PooledRegression
-from bayesens.components.pooled.panel import running_mean
-from bayesens.components.pooled.regression import fit_log_spread
-from bayesens.components.pooled.tuning import Tuning
+from bayesens.components.pooled.tuning import PooledTuning
+from bayesens.components.regression.least_squares import fit_log_spread
+from bayesens.components.regression.running import running_mean
 
 SERIES = be.simulate_influenza(locations=5, seasons=16, seed=0).series
 TABLE = SERIES.pivot(index="date", columns="location", values="value")
@@ -32,7 +32,7 @@ def test_the_spread_regression_finds_the_laplace_optimum():
         return weights @ (logs + sizes * np.exp(-logs)) + 20 * slopes[1:] @ slopes[1:]
 
     best = optimize.minimize(loss, np.zeros(3)).x
-    assert fit_log_spread(design, sizes, weights, Tuning()) == pytest.approx(best, abs=1e-3)
+    assert fit_log_spread(design, sizes, weights, PooledTuning()) == pytest.approx(best, abs=1e-3)
 
 
 def test_it_is_calibrated_and_beats_persistence_on_later_seasons():

@@ -13,7 +13,7 @@ from bayesens.components.week_grid import Weekly, day_name, year_angle
 from bayesens.errors import warn
 
 
-class Outlook:
+class KernelForecast:
     """Works out each horizon's mixtures when they are first asked for.
 
     Scenarios of the recent weeks are sorted by their latest value into a few strata, and the
