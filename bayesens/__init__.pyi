@@ -5,6 +5,7 @@ from .components.base import PooledComponent as PooledComponent
 from .components.base import PooledComponentFit as PooledComponentFit
 from .components.climatology.model import Climatology as Climatology
 from .components.climatology.seasons import no_onset_chance as no_onset_chance
+from .components.copula.location_model import LocationCopula as LocationCopula
 from .components.copula.model import GaussianCopula as GaussianCopula
 from .components.forecast import ComponentForecast as ComponentForecast
 from .components.growth.model import GrowthRegression as GrowthRegression

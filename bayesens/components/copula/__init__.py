@@ -1,1 +1,1 @@
-"""The Gaussian copula with Toeplitz correlation."""
+"""Gaussian copulas: over the weeks of a trajectory, and over locations."""

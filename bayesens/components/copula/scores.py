@@ -12,9 +12,16 @@ _GAPS_ALLOWED = 0.2
 _NUMBERS_IN_BLOCK = 2**18
 
 
+def normal_scores_of(pits: np.ndarray) -> np.ndarray:
+    """Give the standard normal quantile of each transform, and NaN for NaN."""
+    if (outside := (pits < 0) | (pits > 1)).any():
+        raise BayesensError(f"pits must lie from 0 to 1, but one is {pits[outside][0]:g}")
+    return ndtri(np.clip(pits, _LEAST_TAIL, 1 - _LEAST_TAIL))
+
+
 def scatter_of(pits: ArrayLike, overlapping: bool) -> tuple[np.ndarray, float]:
     """Give the scatter matrix of the normal scores, and how many trajectories it is worth."""
-    scores = ndtri(np.clip(_checked(pits), _LEAST_TAIL, 1 - _LEAST_TAIL))
+    scores = normal_scores_of(_checked(pits))
     length = scores.shape[1]
     gaps = np.isnan(scores).sum(axis=1)
     # Where most trajectories have long gaps, the most complete quarter is used all the same.
@@ -40,8 +47,6 @@ def _checked(pits: ArrayLike) -> np.ndarray:
             "pits must be a table of numbers, with a row for each trajectory and a column for each "
             "horizon"
         )
-    if (outside := (table < 0) | (table > 1)).any():
-        raise BayesensError(f"pits must lie from 0 to 1, but one is {table[outside][0]:g}")
     return table
 
 
