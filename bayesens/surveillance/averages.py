@@ -18,3 +18,13 @@ def shared_movement(steps: np.ndarray) -> np.ndarray:
     """Give the part of each week's change that the locations share; one alone shares none."""
     median = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
     return 0.85 * (1 - 1 / len(steps)) * median
+
+
+def row_medians(values: np.ndarray) -> np.ndarray:
+    """Give the median of the known values along the last axis, or NaN, faster than nanmedian."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1)
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)

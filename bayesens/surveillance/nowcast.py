@@ -76,10 +76,16 @@ class Nowcast:
 
     def draw(self, n: int, generator: np.random.Generator) -> np.ndarray:
         """Draw scenarios in mirrored pairs, with NaN for the weeks that are missing."""
+        return self._values(self._errors(n, generator))
+
+    def _errors(self, n: int, generator: np.random.Generator) -> np.ndarray:
         half = (n + 1) // 2
         errors = generator.standard_normal((half, len(self.centre))) @ self.factor.T
         errors *= generator.lognormal(-(self.tail**2) / 2, self.tail, (half, 1))
-        values = np.exp(self.centre + np.concatenate([errors, -errors])[:n]) - self.offset
+        return np.concatenate([errors, -errors])[:n]
+
+    def _values(self, errors: np.ndarray) -> np.ndarray:
+        values = np.exp(self.centre + errors) - self.offset
         return np.maximum(np.rint(values) if self.counts else values, 0)
 
 
@@ -88,20 +94,35 @@ def revision_pattern(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimate the bias and the typical error of a report, by location and by lag.
 
-    ``known`` is the series as it stands, and only issues up to its last week are used. A week
-    that is still young has shown only part of its revision. As in chain-ladder reserving, the
-    rest is taken from the estimate for its age, so the lags are worked through from the longest.
+    ``known`` is the series as it stands, and only issues up to its last week are used.
     """
-    week, count = known.index[-1], known.shape[1]
-    ages = np.arange(tuning.weeks_remembered)
-    settling = (1.0 + ages) ** -tuning.settling_power
-    reports = np.full((count, len(ages), tuning.lags), np.nan)
+    return pattern_of(known, *report_triangle(known, revisions, tuning), tuning)
+
+
+def report_triangle(
+    known: pd.DataFrame, revisions: pd.DataFrame | None, tuning: Nowcasting
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give earlier reports by (location, age, lag), and the latest values by (location, age)."""
+    week, ages = known.index[-1], np.arange(tuning.weeks_remembered)
+    reports = np.full((known.shape[1], len(ages), tuning.lags), np.nan)
     if revisions is not None:
         place, reported, issue, value = (revisions[column].to_numpy() for column in revisions)
         seen = (issue < week) & (week - reported < len(ages)) & (issue - reported < tuning.lags)
         reports[place[seen], week - reported[seen], (issue - reported)[seen]] = value[seen]
+    return reports, known.reindex(week - ages).to_numpy().T
+
+
+def pattern_of(
+    known: pd.DataFrame, reports: np.ndarray, latest: np.ndarray, tuning: Nowcasting
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give :func:`revision_pattern` from the arrays of :func:`report_triangle`.
+
+    A week that is still young has shown only part of its revision. As in chain-ladder reserving,
+    the rest is taken from the estimate for its age, so the longest lags are worked out first.
+    """
+    count, ages = known.shape[1], np.arange(tuning.weeks_remembered)
+    settling = (1.0 + ages) ** -tuning.settling_power
     offsets = _offsets(known, tuning)[:, None]
-    latest = known.reindex(week - ages).to_numpy().T
     changes = np.log(latest + offsets)[..., None] - np.log(reports + offsets[..., None])
 
     bias, error = np.zeros((2, count, len(ages)))
@@ -159,22 +180,22 @@ def nowcasts(
     return result
 
 
-def bridged(found: dict[str, Nowcast], known: pd.DataFrame, most: int) -> dict[str, Nowcast]:
+def bridged(by_location: dict[str, Nowcast], known: pd.DataFrame, most: int) -> dict[str, Nowcast]:
     """Carry each location over its last weeks, if up to ``most`` are missing.
 
     It moves as the other locations did, give or take what its own steps have lately been.
     """
-    steps = np.diff([each.centre for each in found.values()], prepend=np.nan)
-    shared, result = shared_movement(steps), dict(found)
+    steps = np.diff([each.centre for each in by_location.values()], prepend=np.nan)
+    shared, result = shared_movement(steps), dict(by_location)
     sizes = weighted_mean(np.abs(steps - shared), decay(steps.shape[1], _BRIDGE_HALF_LIFE))
     for name, size in zip(known, np.nan_to_num(sizes), strict=True):
-        centre, factor = found[name].centre.copy(), found[name].factor.copy()
+        centre, factor = by_location[name].centre.copy(), by_location[name].factor.copy()
         seen = np.flatnonzero(~np.isnan(centre))
         if len(seen) and len(centre) - 1 - seen[-1] <= most:
             for week in range(seen[-1] + 1, len(centre)):
                 centre[week], factor[week] = centre[week - 1] + shared[week], factor[week - 1]
                 factor[week, week] = max(_BRIDGE_SD_PER_STEP * size, _LEAST_BRIDGE_SD)
-            result[name] = replace(found[name], centre=centre, factor=factor)
+            result[name] = replace(by_location[name], centre=centre, factor=factor)
     return result
 
 

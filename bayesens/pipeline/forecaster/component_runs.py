@@ -18,7 +18,6 @@ from bayesens.pipeline.engine.fingerprint import UNDIGESTED
 from bayesens.pipeline.engine.runner import Runner
 from bayesens.pipeline.engine.tasks import FitTask, Outcome, View, forecaster, generator_for
 from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
-from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.spec.spec import Spec
 
 # A forecast is put on record as its quantiles at these even levels, for so many weeks ahead.
@@ -115,10 +114,8 @@ class ComponentRunner:
         self._too_short: dict[tuple[Origin, str], list[str]] = defaultdict(list)
         self.reports: list[tuple[str, Outcome]] = []
 
-    def draw(
-        self, wanted: Mapping[Origin, int], known: list[Series]
-    ) -> dict[Origin, ComponentDraws]:
-        """Draw so many weeks from each origin. ``known`` lists all of the hub's series."""
+    def draw(self, wanted: Mapping[Origin, int]) -> dict[Origin, ComponentDraws]:
+        """Draw so many weeks from each origin."""
         if not wanted:
             return {}
         trained = {now: self._training_origin(now) for now in wanted}
@@ -130,7 +127,7 @@ class ComponentRunner:
             for name, component in self._spec.components.items()
         ]
         todo = [(now, key) for now, key in plan if key[0] == now or key not in self._records]
-        tasks = [self._task(*key, wanted[now] * (key[0] == now), known) for now, key in todo]
+        tasks = [self._task(*key, wanted[now] * (key[0] == now)) for now, key in todo]
         drawn = {now: ComponentDraws({}, {}) for now in wanted}
         for (now, key), outcome in zip(todo, self._runner.run(tasks, "forecasts"), strict=True):
             content = outcome.content or {"records": {}, "paths": {}}
@@ -187,13 +184,11 @@ class ComponentRunner:
             if outcome.content is not None:
                 self._fits[origin, task.name][task.locations[0]] = outcome.content
 
-    def _task(
-        self, origin: Origin, name: str, trained: Origin | None, weeks: int, known: list[Series]
-    ) -> DrawTask:
+    def _task(self, origin: Origin, name: str, trained: Origin | None, weeks: int) -> DrawTask:
         spec, knowledge, component = self._spec, self._knowledge, self._spec.components[name]
         tables = {}
         if isinstance(component, PooledComponent):
-            tables = {"related": knowledge.related(origin, known), "older": knowledge.older(origin)}
+            tables = {"related": knowledge.related(origin), "older": knowledge.older(origin)}
         fits = self._fits.get((trained, name), {})
         return DrawTask(
             name,

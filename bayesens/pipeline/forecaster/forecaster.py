@@ -8,14 +8,15 @@ import pandas as pd
 
 from bayesens.components.week_grid import WEEKS_IN_YEAR
 from bayesens.errors import BayesensError, listing
-from bayesens.forecasts.calendar import MMWR
 from bayesens.forecasts.plausibility import exceeds_bound, implausibility
 from bayesens.forecasts.support import SUPPORTS, Support
 from bayesens.memory import require_memory
 from bayesens.pipeline.engine.runner import Runner, report
 from bayesens.pipeline.engine.tasks import generator_for
-from bayesens.pipeline.forecaster.as_of import MOST_WEEKS_SILENT, DataAsOf, Origin
+from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
 from bayesens.pipeline.forecaster.component_runs import ComponentDraws, ComponentRunner
+from bayesens.pipeline.forecaster.flags import flag_notes
+from bayesens.pipeline.forecaster.screening import MOST_WEEKS_SILENT
 from bayesens.pipeline.forecaster.sources import Series, SeriesSource
 from bayesens.pipeline.forecaster.trajectories import Trajectories, pooled
 from bayesens.pipeline.forecaster.weights import ComponentWeights, weigh
@@ -23,6 +24,7 @@ from bayesens.pipeline.spec.spec import Spec
 
 # Each component's trajectories are held twice in single precision, and the pool's once in double.
 _BYTES_PER_COMPONENT, _BYTES_FOR_POOL = 8, 8
+_SILENT = "it has no recent data"
 _CHECKED_LEVELS = (0.5, 0.975)
 
 
@@ -62,7 +64,7 @@ class SeriesForecast:
     weights : ComponentWeights
         The components' weights and records, the spread, and the ranks of earlier outcomes.
     flags : DataFrame
-        The doubted reports: ``series``, ``location``, ``date`` (an MMWR week's Saturday),
+        The doubted reports: ``series``, ``location``, ``date`` (as the source has it),
         ``reported``, ``assumed``, ``probability`` and ``reason``.
     left_out : dict
         The locations that have data but no forecast, each with the cause.
@@ -78,6 +80,11 @@ class SeriesForecast:
     flags: pd.DataFrame
     left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def failed(self) -> list[str]:
+        """The locations that are left out because their forecasts failed the last check."""
+        return [name for name, cause in self.left_out.items() if cause != _SILENT]
 
     def weights_table(self) -> pd.DataFrame:
         """Give each component's mean weight and its record, with the factors on the spread."""
@@ -114,9 +121,14 @@ class Forecaster:
         older: Mapping[str, pd.DataFrame] | None = None,
         corrections: pd.DataFrame | None = None,
     ) -> None:
-        self._spec = spec
+        self._spec, self._source = spec, source
         self._data = DataAsOf(source, spec, older or {}, corrections)
         self._components = ComponentRunner(spec, self._data, runner)
+
+    @property
+    def component_names(self) -> list[str]:
+        """The components that take part."""
+        return list(self._spec.components)
 
     def forecast(
         self,
@@ -131,10 +143,10 @@ class Forecaster:
         forecasts, failures : dict
             By series, its forecast or else the reason why it has none.
         """
-        origins, failures = {}, {}
+        origins, failures, informing = {}, {}, [*related, *requests]
         for series, request in requests.items():
             try:
-                origins[series] = self._origin(series, request, day)
+                origins[series] = self._origin(series, request, day, informing)
             except BayesensError as error:
                 failures[series] = str(error)
         lengths = {
@@ -142,9 +154,8 @@ class Forecaster:
             for series, origin in origins.items()
         }
         self._require_memory(lengths)
-        informing = self._data.usable(dict.fromkeys([*related, *requests]), day)
         forecasts = {}
-        for origin, draws in self._components.draw(lengths, informing).items():
+        for origin, draws in self._components.draw(lengths).items():
             try:
                 forecasts[origin.series] = self._pool(origin, draws, requests[origin.series])
             except BayesensError as error:
@@ -161,16 +172,18 @@ class Forecaster:
         """Say which components took no part on the latest day, and why."""
         return self._components.sitting_out()
 
-    def _origin(self, series: Series, request: SeriesRequest, day: pd.Timestamp) -> Origin:
+    def _origin(
+        self, series: Series, request: SeriesRequest, day: pd.Timestamp, related: list[Series]
+    ) -> Origin:
         """Find where a series' data ends, or refuse data that cannot be forecast."""
         if request.support.lower < 0 and self._data.negative_locations(series, day):
             raise BayesensError("its values can be negative, which no component's are")
-        origin = self._data.latest(series, day)
+        origin = self._data.latest(series, day, related)
         if origin is None:
             raise BayesensError(f"the target data has no series of {series.target!r} by then")
         if (missing := request.due_week - origin.week) > MOST_WEEKS_SILENT:
             raise BayesensError(
-                f"its series ended on {_date_of(origin.week)}, {missing} weeks too early "
+                f"its series ended on {self._last_date(origin)}, {missing} weeks too early "
                 "(fetch the latest data)"
             )
         values = self._data.sound(origin).to_numpy()
@@ -201,7 +214,9 @@ class Forecaster:
             raise BayesensError("no component has enough of its history")
         scenarios = view.scenarios(seed, pooled=True) or {}
         pools, failed = {}, {}
-        components: dict[str, dict[str, Trajectories]] = {name: {} for name in draws.paths}
+        components: dict[str, dict[str, Trajectories]] = {
+            name: {} for name in self._spec.components
+        }
         for location, shares in weights.by_location.iterrows():
             paths = {name: each[location] for name, each in draws.paths.items() if location in each}
             generator = generator_for(seed, origin.week, location, str(origin.series))
@@ -232,21 +247,21 @@ class Forecaster:
             components,
             weights,
             self._data.flags(origin),
-            failed | dict.fromkeys(silent, "it has no recent data"),
+            failed | dict.fromkeys(silent, _SILENT),
             self._notes(origin, request, list(pools), failed),
         )
 
     def _notes(
         self, origin: Origin, request: SeriesRequest, made: list[str], failed: Mapping[str, str]
     ) -> list[str]:
-        series, notes = origin.series, self._data.notes(origin)
+        series, notes = origin.series, flag_notes(self._data.flags(origin), origin.week)
         if negative := self._data.negative_locations(series, origin.day):
             notes.append(f"negative values of {series} in {listing(negative)} count as missing")
         if (missing := request.due_week - origin.week) > 0:
             age = "1 week" if missing == 1 else f"{missing} weeks"
             notes.append(
                 f"the latest week of {series} was not out: the data ends on "
-                f"{_date_of(origin.week)}, {age} too early, so what is missing is forecast too"
+                f"{self._last_date(origin)}, {age} too early, so what is missing is forecast too"
             )
         last_reports = self._data.reported(origin).loc[origin.week]
         if late := [name for name in made if np.isnan(last_reports[name])]:
@@ -255,6 +270,5 @@ class Forecaster:
             notes.append(f"left out {location!r} for {series}, which fails the last check: {cause}")
         return notes
 
-
-def _date_of(week: int) -> str:
-    return str(MMWR.date(np.array([week]))[0].date())
+    def _last_date(self, origin: Origin) -> str:
+        return str(self._source.dates(origin.series, np.array([origin.week]))[0].date())

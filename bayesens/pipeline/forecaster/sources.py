@@ -32,6 +32,14 @@ class SeriesSource(Protocol):
     def published(self, series: Series, day: pd.Timestamp) -> Surveillance | None:
         """Give a series as it stood on a day, with its revisions so far, or None if empty."""
 
+    def dates(self, series: Series, weeks: np.ndarray) -> pd.DatetimeIndex:
+        """Give the dates by which the user knows some weeks of a series."""
+
+
+def dates_like(example: pd.Timestamp, weeks: np.ndarray) -> pd.DatetimeIndex:
+    """Date weeks by the weekday on which an example's week ends."""
+    return example + pd.to_timedelta(_DAYS_IN_WEEK * (weeks - week_of([example])[0]), unit="D")
+
 
 def week_of(last_days: object) -> np.ndarray:
     """Number weeks by their last days. Each is the MMWR week that holds most of its days."""
@@ -52,6 +60,10 @@ class TableSource:
         """Give a series as it stood on a day, with its revisions so far, or None if empty."""
         return self._archives[series].published(day) if series in self._archives else None
 
+    def dates(self, series: Series, weeks: np.ndarray) -> pd.DatetimeIndex:
+        """Give the last days of some weeks, on the table's own weekday."""
+        return dates_like(self._archives[series].first_date, weeks)
+
 
 class _TableArchive:
     """One table's values, by week, location and day of release."""
@@ -60,6 +72,7 @@ class _TableArchive:
         places, self._locations = pd.factorize(rows["location"])
         weeks, last_days = week_of(rows["date"]), _day_numbers(rows["date"])
         self._weeks = np.arange(weeks.min(), weeks.max() + 1)
+        self.first_date = pd.Timestamp(rows["date"].min())
         self._first_day, self._is_dated = int(last_days.min()), "released" in rows
         released = last_days + 1
         if self._is_dated:

@@ -1,21 +1,21 @@
 """Forecast a hub's rounds from its own target data."""
 
 import sys
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError, listing, naming, warn
+from bayesens.errors import BayesensError, listing, naming, suggestion, warn
 from bayesens.hub.config.columns import MODEL, TYPE, typed
 from bayesens.hub.config.schedule import day_of
+from bayesens.hub.destination import Destination
 from bayesens.hub.hub import Hub, open_hub
 from bayesens.hub.hub_files import HubFiles, input_files
+from bayesens.hub.open_round import with_as_of
 from bayesens.hub.output.selection import (
-    OutputSelection,
     chosen,
     chosen_rounds,
     listed,
@@ -27,12 +27,15 @@ from bayesens.hub.truth.truths import Truths
 from bayesens.overwriting import protecting
 from bayesens.pipeline.engine.runner import Runner
 from bayesens.pipeline.forecaster.forecaster import Forecaster
+from bayesens.pipeline.forecaster.history import read_history
 from bayesens.pipeline.hub_forecast.result import HubForecast
 from bayesens.pipeline.hub_forecast.round import RoundForecaster
 from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.files import as_spec
 from bayesens.pipeline.spec.spec import Spec
-from bayesens.surveillance.series import read_series
+from bayesens.surveillance.corrections import read_corrections
+from bayesens.surveillance.observations import UNNAMED_LOCATION
+from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import Source
 from bayesens.threads import single_blas_thread
 
@@ -46,6 +49,9 @@ def forecast_hub(
     target: str | Iterable[str] | None = None,
     history: Source | Iterable[Source] = (),
     truth: Any = None,
+    as_of: Any = None,
+    corrections: Source | None = None,
+    locations: str | Iterable[str] | None = None,
     step: float | Mapping[Any, float] | None = None,
     out: StrPath | None = None,
     workers: int | None = None,
@@ -54,6 +60,7 @@ def forecast_hub(
 ) -> HubForecast:
     """Forecast a hub's targets from its own target data, as it stood when each round was due.
 
+    Reports that look like lapses or spikes are doubted, and named in warnings and in ``flags``.
     The components are weighed, and their spread is set, by their forecasts from the weeks before.
     All targets of a series come from one set of trajectories, so they agree with each other.
 
@@ -74,11 +81,19 @@ def forecast_hub(
         learn the shape of epidemics. Their places and units need not be the hub's.
     truth : DataFrame, path or list of paths, optional
         Observations to use in place of the hub's target data.
+    as_of : date, optional
+        The round's deadline, if the hub has moved it. Data that was out by that day is used.
+    corrections : path or DataFrame, optional
+        ``location``, ``date``, ``value`` and perhaps ``target``. A value replaces or confirms that
+        week's report, and a blank one leaves it out.
+    locations : str or list of str, optional
+        The only locations to write. The others still inform them.
     step : float or dict, optional
         As in :func:`score_hub`, for the scores of a replay.
     out : str or path, optional
-        A folder for the submissions, with ``components/``, ``records/``, ``pictures/`` and
-        ``cache/`` in it. Nothing is written without it.
+        A folder for the submissions, with ``pictures/``, ``flags/``, ``components/``,
+        ``records/`` and ``cache/`` in it. For a folder in the hub's ``model-output``, those go
+        beside the hub. Nothing is written without it.
     workers, scheduler
         As in :func:`hindcast`.
     progress : bool
@@ -99,45 +114,66 @@ def forecast_hub(
     """
     require_model_id(model_id)
     hub_files, design = open_hub(hub), as_spec(spec)
-    choice = OutputSelection.of(target and chosen("target", target, hub_files.config.targets))
+    targets = chosen("target", target, hub_files.config.targets) if target else None
     sources = [history] if isinstance(history, pd.DataFrame) else listed(history or ())
-    folder = None if out is None else Path(out).expanduser()
-    inputs = {
+    truths = Truths(hub_files.read_truth(truth), hub_files.config, step=step)
+    wanted = _rounds(hub_files, rounds, truths)
+    hub_files = with_as_of(hub_files, wanted, as_of)
+    destination = None if out is None else Destination.of(hub_files, model_id, out)
+    inputs: dict[str, Any] = {
         "hub": input_files(hub_files, model_id),
         "spec": spec,
         "history": sources,
-        "truth": truth,
     }
-    table = hub_files.read_truth(truth)
-    truths = Truths(table, hub_files.config, step=step)
-    wanted = _rounds(hub_files, rounds, truths)
-    outputs = [folder / f"{name}-{model_id}.csv" for name in wanted] if folder else []
+    inputs |= {"truth": truth, "corrections": corrections}
+    outputs = destination.paths(hub_files, wanted) if destination else []
+
     with protecting(inputs, {"out": outputs}), single_blas_thread():
-        shown = progress and sys.stderr.isatty()
-        runner = Runner(folder, workers, scheduler, shown and len(wanted) == 1)
-        forecaster = Forecaster(design, HubSource(truths), runner, older=_older(sources))
-        maker = RoundForecaster(design, forecaster, choice.targets)
-        made, weights, files, last = {}, [], {}, None
-        for name in tqdm(wanted, "rounds", unit="round", disable=not shown or len(wanted) == 1):
-            own = hub_files if name in hub_files.config.round_ids else hub_files.for_round(name)
+        is_shown, is_replay = progress and sys.stderr.isatty(), len(wanted) > 1
+        side = destination.side if destination else None
+        source = HubSource(truths)
+        forecaster = Forecaster(
+            design,
+            source,
+            Runner(side, workers, scheduler, is_shown and not is_replay),
+            older={f"history {n}": read_history(each) for n, each in enumerate(sources, 1)},
+            corrections=_corrections(corrections, hub_files, truths, targets),
+        )
+        places = _locations(locations, hub_files)
+        round_forecaster = RoundForecaster(design, forecaster, source, targets, places)
+        rows, weights, flags, files, last = {}, [], [], {}, None
+        for name in tqdm(wanted, "rounds", unit="round", disable=not (is_shown and is_replay)):
+            is_listed = name in hub_files.config.round_ids
+            round_hub = hub_files if is_listed else hub_files.for_round(name)
             with naming(f"round {name}"):
-                if (one := maker.make(own.config, name)) is None:
+                if (made := round_forecaster.make(round_hub.config, name)) is None:
                     continue
-                if folder:
-                    files[name] = one.write(own, folder, model_id)
-            rows = tidy_output(one.rows.assign(**{MODEL: model_id}), own.config)
-            made[name], last = typed(rows, own.config), one
-            weights.append(one.weights)
+                if destination:
+                    files[name] = made.write(round_hub, destination)
+            tidy = tidy_output(made.rows.assign(**{MODEL: model_id}), round_hub.config)
+            rows[name], last = typed(tidy, round_hub.config), made
+            weights.append(made.weights)
+            flags.append(made.flags)
+
     forecaster.warn_of_components()
-    _report(maker, truths, wanted, last is not None)
-    assert last is not None
+    if last is None:
+        causes = [f"{name!r}: {cause}" for name, cause in round_forecaster.left_out.items()]
+        cause = causes[0] if causes else "it asks for none of those chosen"
+        raise BayesensError(f"no target can be forecast for the round {wanted[-1]}; {cause}")
+    _warn_once_each(round_forecaster.notes, wanted)
     scores = None
-    if len(wanted) > 1:
-        scored = {name: _without_spare_samples(rows) for name, rows in made.items()}
+    if is_replay:
+        scored = {name: _without_spare_samples(each) for name, each in rows.items()}
         scores = compare_with_hub(hub_files, scored, model_id, truths)
-    forecasts, shares = (pd.concat(each, ignore_index=True) for each in (made.values(), weights))
     return HubForecast(
-        forecasts, shares, scores, files, maker.left_out, (*forecaster.sitting_out(),), last
+        pd.concat(rows.values(), ignore_index=True),
+        pd.concat(weights, ignore_index=True),
+        scores,
+        files,
+        round_forecaster.left_out,
+        tuple(forecaster.sitting_out()),
+        last,
+        pd.concat([each for each in flags if len(each)] or flags, ignore_index=True),
     )
 
 
@@ -162,27 +198,34 @@ def _without_spare_samples(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows[TYPE] != "sample"] if (rows[TYPE] == "quantile").any() else rows
 
 
-def _older(sources: list[Source]) -> Mapping[str, pd.DataFrame]:
-    tables = {}
-    for number, source in enumerate(sources, 1):
-        rows = read_series(source)
-        tables[f"history {number}"] = rows.pivot(index="date", columns="location", values="value")
-    return tables
+def _locations(locations: str | Iterable[str] | None, hub: HubFiles) -> set[str] | None:
+    """Find the wanted locations among the hub's, by any of their usual spellings."""
+    if locations is None:
+        return None
+    known, places = sorted(hub.config.labels("location") - {""}), set()
+    for name in map(str, listed(locations)):
+        (position,) = match_locations([name], known)
+        if position < 0:
+            raise BayesensError(f"the hub has no location {name!r}; {suggestion(name, known)}")
+        places.add(known[position])
+    return places
 
 
-def _report(
-    maker: RoundForecaster, truths: Truths, wanted: tuple[str, ...], any_made: bool
-) -> None:
-    """Say each thing once, however many rounds it was true of."""
-    if not any_made:
-        causes = [f"{target!r}: {cause}" for target, cause in maker.left_out.items()]
-        raise BayesensError(
-            f"no target can be forecast for the round {wanted[-1]}; "
-            + (causes[0] if causes else "it asks for none of those chosen")
-        )
-    for note, rounds in maker.notes.items():
-        some = list(dict.fromkeys(rounds))
-        where = "" if len(some) == len(wanted) else f" (in {listing(some, 3)})"
-        warn(note + where)
-    if len(wanted) > 1 and not all(map(truths.is_dated, maker.targets)):
-        warn("some target data has no as_of column, so the replay has seen later revisions")
+def _corrections(
+    source: Source | None, hub: HubFiles, truths: Truths, targets: Collection[str] | None
+) -> pd.DataFrame | None:
+    """Read corrections. A row that names no target is about the first series that is forecast."""
+    if source is None:
+        return None
+    series = [name for name in hub.config.targets if name not in truths.derived]
+    wanted = {truths.derived[n].base if n in truths.derived else n for n in targets or series}
+    series.sort(key=lambda name: name not in wanted)
+    locations = sorted(hub.config.labels("location") - {""}) or [UNNAMED_LOCATION]
+    return read_corrections(source, locations, series)
+
+
+def _warn_once_each(notes: Mapping[str, list[str]], wanted: tuple[str, ...]) -> None:
+    """Say each thing once, with the rounds that it was true of unless that is all of them."""
+    for note, rounds in notes.items():
+        distinct = list(dict.fromkeys(rounds))
+        warn(note if len(distinct) == len(wanted) else f"{note} (in {listing(distinct, 3)})")

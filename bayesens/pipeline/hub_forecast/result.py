@@ -1,7 +1,7 @@
 """What forecasting for a hub gives, and the files of each round."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from bayesens.atomic import atomic_path, remove, together
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensWarning
+from bayesens.hub.destination import Destination
 from bayesens.hub.hub_files import HubFiles
 from bayesens.plots.locations import Fans, plot_locations
 from bayesens.tables.writing import write_table
@@ -23,28 +24,32 @@ class ForecastRound:
     rows: pd.DataFrame
     components: dict[str, pd.DataFrame]
     weights: pd.DataFrame
+    flags: pd.DataFrame
     fans: list[Fans]
 
     def draw(self, figure: Figure) -> Figure:
         """Draw the picture."""
         return plot_locations(figure, self.fans, f"Round {self.name}")
 
-    def write(self, hub: HubFiles, folder: Path, model_id: str) -> Path:
+    def write(self, hub: HubFiles, destination: Destination) -> Path:
         """Check and write the submission with all that goes beside it, or else nothing."""
+        model_id, folder = destination.model_id, destination.side
         stem = f"{self.name}-{model_id}"
         figure = self.draw(Figure())
         with together():
-            path = hub.write(self.rows, f"{folder}/", model_id=model_id)
+            path = destination.write(hub, self.name, self.rows)
             for name, rows in self.components.items():
-                own, own_id = folder / "components" / name, f"{model_id}_{name.replace('-', '_')}"
+                subfolder = folder / "components" / name
+                component_id = f"{model_id}_{name.replace('-', '_')}"
                 if rows.empty:
-                    remove(own / f"{self.name}-{own_id}{path.suffix}")
+                    remove(subfolder / f"{self.name}-{component_id}{path.suffix}")
                     continue
                 with warnings.catch_warnings():
                     # These are for comparison, so what a submission would lack is no fault.
                     warnings.simplefilter("ignore", BayesensWarning)
-                    hub.write(rows, f"{own}/", model_id=own_id)
+                    hub.write(rows, f"{subfolder}/", model_id=component_id)
             write_table(self.weights, folder / "records" / f"{stem}.csv", missing="NA")
+            write_table(self.flags, folder / "flags" / f"{stem}.csv", missing="NA")
             with atomic_path(folder / "pictures" / f"{stem}.png") as temporary:
                 figure.savefig(temporary, dpi=110)
         return path
@@ -69,7 +74,11 @@ class HubForecast(Displayable):
     left_out : dict
         The targets of the last round that were not forecast, each with the cause.
     notes : tuple of str
-        The components that had too little history to take part in the last round.
+        The components that took no part in the last round, or only a trial's, and why.
+    flags : DataFrame
+        The reports that each round doubted: ``round``, ``series``, ``location``, ``date``, the
+        value ``reported``, the value ``assumed``, the ``probability`` that the report is bad, and
+        the ``reason``.
     """
 
     forecasts: pd.DataFrame
@@ -79,6 +88,7 @@ class HubForecast(Displayable):
     left_out: dict[str, str]
     notes: tuple[str, ...]
     _last: ForecastRound
+    flags: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self) -> Figure:
         """Draw the last round's forecasts, with a panel for each location."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
 from bayesens.pipeline.hub_forecast.submission_rows import CategoryInputs, rows_of
+from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.spec import Spec
 from bayesens.plots.locations import LEVELS, Fans
 
@@ -30,36 +32,48 @@ class RoundForecaster:
     ----------
     left_out : dict
         The latest round's targets that have no forecast, each with the cause.
-    targets : set
-        The targets whose series have been forecast.
     notes : dict
         What users should know, each with the rounds that it is true of.
     """
 
-    def __init__(self, spec: Spec, forecaster: Forecaster, chosen: Collection[str] | None) -> None:
-        self._spec, self._forecaster, self._chosen = spec, forecaster, chosen
+    def __init__(
+        self,
+        spec: Spec,
+        forecaster: Forecaster,
+        source: HubSource,
+        targets: Collection[str] | None,
+        locations: Collection[str] | None,
+    ) -> None:
+        self._spec, self._forecaster, self._source = spec, forecaster, source
+        self._targets, self._locations = targets, locations
         self.left_out: dict[str, str] = {}
-        self.targets: set[str] = set()
         self.notes: dict[str, list[str]] = defaultdict(list)
 
     def make(self, config: TasksConfig, round_id: str) -> ForecastRound | None:
         """Make a round, if any of its targets can be forecast."""
         day = round_date(config, round_id)
+        due = config.due(round_id) or day
         requests, self.left_out = asks_of(config, round_id)
         related = [request.series for request in requests]
-        if self._chosen is not None:
-            requests = [request for request in requests if request.target in self._chosen]
-            self.left_out = {t: cause for t, cause in self.left_out.items() if t in self._chosen}
-        forecasts, failures = self._forecaster.forecast(
-            _series_requests(requests), config.due(round_id) or day, related
-        )
-        self.targets |= {series.target for series in forecasts}
+        if self._targets is not None:
+            requests = [request for request in requests if request.target in self._targets]
+            self.left_out = {t: cause for t, cause in self.left_out.items() if t in self._targets}
+        requests = [request for each in requests if (request := self._narrowed(each))]
+        requests, notes = self._in_the_data_s_units(requests, due)
+        wanted = _series_requests(requests)
+        forecasts, failures = self._forecaster.forecast(wanted, due, related)
 
         places = list(dict.fromkeys(name for request in requests for name in request.locations))
         populations = dict(zip(places, read_populations(config.folder, places, day), strict=True))
         inputs = CategoryInputs(self._spec.hub.thresholds(day), populations)
         rows = rows_of(requests, {s: each.trajectories for s, each in forecasts.items()}, inputs)
-        notes = [note for each in forecasts.values() for note in _series_notes(each, requests)]
+        for series, forecast in forecasts.items():
+            notes += self._series_notes(forecast, wanted[series], requests)
+        if forecasts and (undated := self._source.revised_since(related, due)):
+            notes.append(
+                f"the target data of {listing(undated)} has no as_of column, so this forecast of a "
+                "past round has seen later revisions"
+            )
         notes += self._target_notes(requests, set(target_ids(rows, config)), failures, populations)
         for note in notes:
             self.notes[note].append(round_id)
@@ -68,19 +82,60 @@ class RoundForecaster:
 
         marginal = [each for each in requests if each.rule.output_type != "sample"] or requests
         components = {
-            name: rows_of(
-                marginal,
-                {s: each.components.get(name, {}) for s, each in forecasts.items()},
-                inputs,
-            )
-            for name in self._spec.components
+            name: rows_of(marginal, {s: f.components[name] for s, f in forecasts.items()}, inputs)
+            for name in self._forecaster.component_names
         }
-        weights = pd.concat(
-            [each.weights_table() for each in forecasts.values()], ignore_index=True
-        )
-        weights.insert(0, "round", round_id)
+        weights = _of_round(round_id, [each.weights_table() for each in forecasts.values()])
+        flags = _of_round(round_id, [each.flags for each in forecasts.values()])
         fans = [_fans(each, requests) for each in forecasts.values()]
-        return ForecastRound(round_id, rows, components, weights, fans)
+        return ForecastRound(round_id, rows, components, weights, flags, fans)
+
+    def _narrowed(self, request: TargetRequest) -> TargetRequest | None:
+        """Keep a request's tasks in the chosen locations, if it has any."""
+        if self._locations is None:
+            return request
+        is_kept = np.isin(request.locations, list(self._locations))
+        has_week_for_each_task = request.kind in (STEP_AHEAD, RATE_CHANGE)
+        weeks = request.weeks[is_kept] if has_week_for_each_task else request.weeks
+        return (
+            replace(request, tasks=request.tasks[is_kept], weeks=weeks) if is_kept.any() else None
+        )
+
+    def _in_the_data_s_units(
+        self, requests: list[TargetRequest], due: pd.Timestamp
+    ) -> tuple[list[TargetRequest], list[str]]:
+        """Lift the bound of 1 from a "proportion" whose data pass it, if the hub sets none."""
+        notes, rules = [], {}
+        for request in requests:
+            rule = request.rule
+            if request.kind != STEP_AHEAD or not request.support.upper == 1 < rule.limits.upper:
+                continue
+            if self._source.exceeds(request.series, due, 1):
+                notes.append(
+                    f"{request.target} is called a proportion, but its data lie above 1, so it is "
+                    "forecast in the units of its data"
+                )
+                rules[rule] = replace(rule, is_in_percent=lambda _: True)
+        return [replace(each, rule=rules.get(each.rule, each.rule)) for each in requests], notes
+
+    def _series_notes(
+        self, forecast: SeriesForecast, wanted: SeriesRequest, requests: list[TargetRequest]
+    ) -> list[str]:
+        origin, series, notes = forecast.origin, forecast.origin.series, list(forecast.notes)
+        asked = dict.fromkeys(
+            n for each in requests if each.series == series for n in each.locations
+        )
+        silent = [n for n in asked if n not in forecast.trajectories and n not in forecast.failed]
+        if silent:
+            notes.append(f"left out {listing(silent)} for {series}, for want of recent data")
+        if origin.week < wanted.due_week and (
+            release := self._source.passed_over(series, origin.day, origin.week + 1)
+        ):
+            notes.append(
+                f"passed over the release of {release.date()}, which came after the deadline; if "
+                f"the hub moved the deadline, give --as-of {release.date()}"
+            )
+        return notes
 
     def _target_notes(
         self,
@@ -119,13 +174,10 @@ def _series_requests(requests: list[TargetRequest]) -> dict[Series, SeriesReques
     return wanted
 
 
-def _series_notes(forecast: SeriesForecast, requests: list[TargetRequest]) -> list[str]:
-    series = forecast.origin.series
-    asked = dict.fromkeys(n for each in requests if each.series == series for n in each.locations)
-    lacking = [name for name in asked if name not in forecast.trajectories]
-    if not lacking:
-        return forecast.notes
-    return [*forecast.notes, f"left out {listing(lacking)} for {series}, for want of recent data"]
+def _of_round(round_id: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
+    table.insert(0, "round", round_id)
+    return table
 
 
 def _fans(forecast: SeriesForecast, requests: list[TargetRequest]) -> Fans:

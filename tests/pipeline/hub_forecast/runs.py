@@ -34,9 +34,9 @@ def values(made, target, output_type="quantile", location="06"):
     return rows.pivot(index="horizon", columns="id", values="value")
 
 
-def edited(hub, folder, change):
+def edited(hub, folder, change, **options):
     """Open the hub with its list of model tasks changed."""
     document = json.loads((files_of(hub).path / "hub-config" / "tasks.json").read_text())
     change(document["rounds"][0]["model_tasks"])
     Path(folder, "tasks.json").write_text(json.dumps(document))
-    return be.Hub(files_of(hub).path, tasks=Path(folder, "tasks.json"))
+    return be.Hub(files_of(hub).path, tasks=Path(folder, "tasks.json"), **options)

@@ -24,6 +24,7 @@ def test_later_releases_change_nothing(hub, truth, made):
     assert_same(run(hub, truth[~later]).forecasts, made.forecasts)
 
 
+@pytest.mark.filterwarnings("ignore:doubted")
 @pytest.mark.parametrize("target", [ADMISSIONS, VISITS])
 def test_the_release_of_the_due_day_counts_in_each_signal(hub, truth, made, target):
     changed = disturbed(truth, (truth["as_of"] == DUE) & (truth["target"] == target))

@@ -37,7 +37,7 @@ def test_a_round_has_every_target_and_its_files_are_valid(hub, made):
     assert file.name == f"{ROUND}-bayesens-kot.csv" and hub.validate(file).valid
     assert set(made.forecasts["target"]) == {ADMISSIONS, VISITS, CHANGE, PEAK, PEAK_WEEK}
     beside = {path.name for path in file.parent.iterdir()}
-    assert beside == {file.name, "cache", "components", "pictures", "records"}
+    assert beside == {file.name, "cache", "components", "flags", "pictures", "records"}
     assert (file.parent / "pictures" / f"{file.stem}.png").stat().st_size > 10_000
     for name in ("growth", "flat"):
         assert hub.validate(file.parent / "components" / name / f"{file.stem}_{name}.csv").valid
@@ -205,7 +205,7 @@ def test_another_hub_s_columns_dates_and_output_types(hub, truth, tmp_path):
     monday = str(date.fromisoformat(ROUND) - timedelta(days=5))
     counts = truth[truth["target"] == ADMISSIONS]
     old = counts.assign(age_group="old", observation=3 * counts["observation"])
-    other = edited(hub, tmp_path, remake)
+    other = edited(hub, tmp_path, remake, horizon_zero=-2)
     both = pd.concat([counts.assign(age_group="young"), old])
     made = run(other, both, monday, out=tmp_path / "out")
     assert other.validate(made.files[monday]).valid

@@ -1,0 +1,42 @@
+"""Older series that teach the shape of epidemics, and how much of them a forecast may see."""
+
+import numpy as np
+import pandas as pd
+
+from bayesens.forecasts.calendar import MMWR
+from bayesens.surveillance.headings import HEADINGS, Columns
+from bayesens.surveillance.observations import weekly_rows
+from bayesens.tables.labels import sorted_by_location
+from bayesens.tables.reading import Dialect, Source, read_table
+
+# The latest weeks of an undated series could hold revisions that came after a round.
+_WEEKS_TO_SETTLE = 13
+
+
+def read_history(source: Source, dialect: Dialect | None = None) -> pd.DataFrame:
+    """Read a series as ``read_series`` does, but keep every issue, if it has issues.
+
+    Returns
+    -------
+    DataFrame
+        ``location``, ``date``, ``value`` and perhaps ``issue``, which can be read again.
+    """
+    table = read_table(source, expect=HEADINGS, dialect=dialect)
+    rows, calendar = weekly_rows(table, Columns(), None)
+    rows = sorted_by_location(rows, *rows.columns.intersection(["week", "issue"]))
+    rows = rows.rename(columns={"week": "date"})
+    dated = rows.columns.intersection(["date", "issue"])
+    return rows.assign(**{name: calendar.date(rows[name]) for name in dated})
+
+
+def known_history(rows: pd.DataFrame, week: int, excluded_seasons: tuple[int, ...]) -> pd.DataFrame:
+    """Give the weeks that were long past in a week, on dates, with a column for each location.
+
+    An issue comes out on some day of the next week, so a week's own issue may have come too late.
+    """
+    weeks = MMWR.week_of(rows["date"])
+    is_known = (weeks <= week - _WEEKS_TO_SETTLE) & ~np.isin(MMWR.season(weeks), excluded_seasons)
+    if "issue" in rows:
+        is_known &= MMWR.week_of(rows["issue"]) < week
+    latest = rows[is_known].drop_duplicates(["location", "date"], keep="last")
+    return latest.pivot(index="date", columns="location", values="value")
