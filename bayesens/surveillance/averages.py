@@ -2,6 +2,9 @@
 
 import numpy as np
 
+# Saved ensembles' nowcasts rest on this, so it must not be retuned.
+_SHARED = 0.85
+
 
 def decay(count: int, half_life: float) -> np.ndarray:
     """Weigh consecutive weeks, the last with 1."""
@@ -14,10 +17,10 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values) @ weights / np.where(total > 0, total, np.nan)
 
 
-def shared_movement(steps: np.ndarray) -> np.ndarray:
+def shared_movement(steps: np.ndarray, share: float = _SHARED) -> np.ndarray:
     """Give the part of each week's change that the locations share; one alone shares none."""
     median = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
-    return 0.85 * (1 - 1 / len(steps)) * median
+    return share * (1 - 1 / len(steps)) * median
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:
