@@ -106,18 +106,31 @@ def on_present_footing(reports: np.ndarray, latest: np.ndarray) -> np.ndarray:
     return reports * np.where(is_restated, factors, 1)[:, issue_ages]
 
 
-def gross_errors(reports: np.ndarray, latest: np.ndarray, case_sizes: np.ndarray) -> np.ndarray:
-    """Mark the reports that were revised far more than a location's are at that lag."""
+def without_gross_errors(
+    reports: np.ndarray, latest: np.ndarray, case_sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the reports that were revised far more than a location's are at that lag.
+
+    Returns
+    -------
+    reports : ndarray
+        With each gross error moved to the edge of the ordinary ones. It then says that its
+        location's reports are unsure, and not that they are all late by that much.
+    is_gross : ndarray
+    """
     added = _ADDED_CASES * case_sizes[:, None, None]
     changes = np.log((latest[..., None] + added) / (reports + added)).swapaxes(1, 2)
     # A location with few reports is taken to be like the others.
     overall = row_medians(row_medians(changes).T)
     shape = (*changes.shape[:2], _LEAST_WEEKS_COMPARED)
     usual = row_medians(np.concatenate([changes, np.broadcast_to(overall[:, None], shape)], -1))
-    departures = np.abs(changes - usual[..., None])
-    typical = row_medians(np.concatenate([departures, np.zeros(shape)], -1))
-    limits = np.maximum(np.log(_GROSS_FACTOR), _GROSS_DEPARTURES * typical)
-    return (departures > limits[..., None]).swapaxes(1, 2)
+    departures = changes - usual[..., None]
+    typical = row_medians(np.concatenate([np.abs(departures), np.zeros(shape)], -1))
+    limits = np.maximum(np.log(_GROSS_FACTOR), _GROSS_DEPARTURES * typical)[..., None]
+    excess = (departures - np.clip(departures, -limits, limits)).swapaxes(1, 2)
+    is_gross = np.abs(excess) > 0
+    moved = np.maximum((reports + added) * np.exp(excess) - added, 0)
+    return np.where(is_gross, moved, reports), is_gross
 
 
 def gross_shares(is_gross: np.ndarray, is_reported: np.ndarray) -> np.ndarray:

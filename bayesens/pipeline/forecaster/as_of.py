@@ -124,11 +124,6 @@ class DataAsOf:
         views = {other.series.target: self.view(other) for other in self.related_origins(origin)}
         return {name: view.history for name, view in views.items() if not view.history.empty}
 
-    @property
-    def has_older(self) -> bool:
-        """Whether there are older series."""
-        return bool(self._older)
-
     def older(self, origin: Origin) -> dict[str, pd.DataFrame]:
         """Give the older series as far as they were known and settled at an origin."""
         tables = {

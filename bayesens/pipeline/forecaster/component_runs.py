@@ -1,8 +1,7 @@
-"""The tasks that draw each component's trajectories, and the order in which they are run."""
+"""Run the components that a day's forecast needs, and remember what the next day's will need."""
 
-import inspect
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,210 +9,232 @@ import numpy as np
 import pandas as pd
 
 from bayesens.components.base import PooledComponent
-from bayesens.components.options import consecutive
 from bayesens.components.scale import ScaleOptions, learned_offsets
 from bayesens.errors import listing
 from bayesens.forecasts.calendar import MMWR
-from bayesens.pipeline.engine.fingerprint import UNDIGESTED
 from bayesens.pipeline.engine.runner import Runner
-from bayesens.pipeline.engine.tasks import FitTask, Outcome, View, forecaster, generator_for
+from bayesens.pipeline.engine.tasks import FitTask, Outcome
 from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
+from bayesens.pipeline.forecaster.draw_task import DrawTask
+from bayesens.pipeline.forecaster.past_forecasts import PastForecasts
 from bayesens.pipeline.spec.spec import Spec
 
-# A forecast is put on record as its quantiles at these even levels, for so many weeks ahead.
-LEVELS = (np.arange(40) + 0.5) / 40
-RECORDED_WEEKS = 4
-
-_RECORD_DRAWS = 400
-_LARGEST = 1e30
+# A count's logarithm needs at least this added, since 0 stands for everything up to it.
+_LEAST_COUNT_OFFSET = 0.5
+# A task holds at most so many fits of one location each, so that workers can share them.
+_FITS_IN_A_TASK = 64
 
 ByLocation = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class DrawTask:
-    """Forecast every location from one week, for the record and, if ``weeks``, as trajectories.
+class ComponentDraws:
+    """One series' forecasts, by component.
 
-    A pooled component is fitted to the view. Any other comes with ``fits`` of ``training``.
+    Attributes
+    ----------
+    paths : dict
+        The trajectories from the present, by component and location.
+    past : dict
+        The quantiles from the present and each earlier origin, as ``PastForecasts`` takes them.
     """
 
+    paths: dict[str, ByLocation] = field(default_factory=lambda: defaultdict(dict))
+    past: dict[int, dict[str, ByLocation]] = field(default_factory=lambda: defaultdict(dict))
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One component's forecasts from one origin.
+
+    A component of one location uses its fits from the origin ``trained``, in ``locations``.
+    """
+
+    origin: Origin
     name: str
-    place: str
-    component: Any
-    view: View
-    tables: Mapping[str, Mapping[str, pd.DataFrame]]
-    training: pd.DataFrame | None
-    fits: Mapping[str, Any] = field(metadata=UNDIGESTED)
-    fitted: tuple[str, ...]
-    weeks: int
-    count: int
-    seed: int
-
-    def run(self) -> Outcome:
-        """Give ``records`` and ``paths``, each by location."""
-        outcome = Outcome()
-        records, paths = {}, {}
-        for location, forecast_of in self._forecasters(outcome).items():
-            with outcome.watching(f"{self.place}, {location}"):
-                forecast = forecast_of(location)
-                reach = max(consecutive(forecast.horizons), 1)
-                seeds = generator_for(self.seed, self.view.week, location, self.name).spawn(2)
-                near = forecast.trajectories(
-                    _RECORD_DRAWS, min(reach, RECORDED_WEEKS), seed=seeds[0]
-                )
-                missing = ((0, RECORDED_WEEKS - near.shape[1]), (0, 0))
-                quantiles = np.quantile(near.clip(0, _LARGEST), LEVELS, axis=0).T
-                records[location] = np.pad(quantiles, missing, constant_values=np.nan)
-                if self.weeks:
-                    drawn = forecast.trajectories(self.count, min(reach, self.weeks), seed=seeds[1])
-                    paths[location] = drawn.clip(0, _LARGEST).astype(np.float32)
-        outcome.content = {"records": records, "paths": paths} if records else None
-        return outcome
-
-    def _forecasters(self, outcome: Outcome) -> dict[str, Callable[[str], Any]]:
-        history = self.view.history
-        current = history.columns[history.iloc[-1].notna()]
-        if isinstance(self.component, PooledComponent):
-            options = _accepted(self.component.fit, self.tables)
-            fitting = FitTask(self.name, self.place, self.component, history, options).run()
-            outcome.notes, outcome.failures = fitting.notes, fitting.failures
-            if (fit := fitting.content) is None:
-                return {}
-            options = _accepted(fit.forecast, self.tables)
-            shared = forecaster(fit, self.view, self.seed, outcome, self.place, **options)
-            return {} if shared is None else dict.fromkeys(current, shared)
-        alone = {
-            name: forecaster(self.fits[name], self.view, self.seed, outcome, self.place)
-            for name in current
-            if name in self.fits
-        }
-        return {name: each for name, each in alone.items() if each is not None}
-
-
-@dataclass(frozen=True, eq=False)
-class ComponentDraws:
-    """A series' forecasts by component: trajectories from now, and records by origin week."""
-
-    paths: dict[str, ByLocation]
-    records: dict[int, dict[str, ByLocation]]
+    trained: Origin | None = None
+    locations: tuple[str, ...] = ()
 
 
 class ComponentRunner:
-    """Runs what each round needs, and remembers what the next will need again.
+    """Runs a spec's components, at the present and at the origins that give them their records.
+
+    Parameters
+    ----------
+    with_older : collection of str
+        The components that are given the older series.
 
     Attributes
     ----------
     reports : list of (str, Outcome)
-        The warnings and failures of each fit, and of each round's own forecasts, by component.
+        The warnings and failures of each fit, and of each day's own forecasts, by component.
+    sitting_out : list of str
+        Which components took no part on the latest day, or only a trial's, and why.
     """
 
-    def __init__(self, spec: Spec, knowledge: DataAsOf, runner: Runner) -> None:
-        self._spec, self._knowledge, self._runner = spec, knowledge, runner
-        self._fits: dict[tuple[Origin | None, str], dict[str, Any]] = {}
-        self._records: dict[tuple[Origin, str, Origin | None], ByLocation] = {}
-        self._too_short: dict[tuple[Origin, str], list[str]] = defaultdict(list)
+    def __init__(
+        self, spec: Spec, data: DataAsOf, runner: Runner, with_older: Sequence[str] = ()
+    ) -> None:
+        self._spec, self._data, self._runner, self._with_older = spec, data, runner, with_older
+        self._pooled = [n for n, c in spec.components.items() if isinstance(c, PooledComponent)]
+        self._single = [name for name in spec.components if name not in self._pooled]
+        self._fits: dict[tuple[Origin, str, str], Outcome] = {}
+        self._quantiles: dict[_Run, ByLocation] = {}
         self.reports: list[tuple[str, Outcome]] = []
+        self.sitting_out: list[str] = []
 
-    def draw(self, wanted: Mapping[Origin, int]) -> dict[Origin, ComponentDraws]:
-        """Draw so many weeks from each origin."""
-        if not wanted:
-            return {}
-        trained = {now: self._training_origin(now) for now in wanted}
-        self._fit([origin for origin in trained.values() if origin is not None])
-        plan = [
-            (now, (origin, name, None if isinstance(component, PooledComponent) else trained[now]))
-            for now in wanted
-            for origin in (now, *self._earlier(now))
-            for name, component in self._spec.components.items()
-        ]
-        todo = [(now, key) for now, key in plan if key[0] == now or key not in self._records]
-        tasks = [self._task(*key, wanted[now] * (key[0] == now)) for now, key in todo]
-        drawn = {now: ComponentDraws({}, {}) for now in wanted}
-        for (now, key), outcome in zip(todo, self._runner.run(tasks, "forecasts"), strict=True):
-            content = outcome.content or {"records": {}, "paths": {}}
-            self._records[key] = content["records"]
-            if key[0] == now:
-                drawn[now].paths[key[1]] = content["paths"]
-                self.reports.append((key[1], replace(outcome, content=bool(outcome.content))))
-        for now, key in plan:
-            drawn[now].records.setdefault(key[0].week, {})[key[1]] = self._records[key]
-        self._records = {key: self._records[key] for _, key in plan}
-        return drawn
+    def draw(self, now: Origin, weeks: int) -> ComponentDraws:
+        """Draw so many weeks from an origin.
 
-    def sitting_out(self) -> list[str]:
-        """Say which components had too little history to take part in the latest round."""
-        return [
-            f"{name} has too little history of {origin.series} to take part"
-            + f" in {listing(places, 3)}" * bool(self._fits[origin, name])
-            for (origin, name), places in self._too_short.items()
-            if (origin, name) in self._fits
-        ]
+        A component of one location is slow, so it is first tried in a few locations. It runs in
+        the rest only if it did as well there as the best pooled component.
+        """
+        earlier_weeks = range(now.week - self._spec.hub.record_weeks, now.week)
+        origins = [now, *filter(None, (self._data.earlier(now, week) for week in earlier_weeks))]
+        trained = self._training_origin(now) if self._single else None
+        self._forget_before(origins, trained)
 
-    def _earlier(self, now: Origin) -> list[Origin]:
-        weeks = range(now.week - self._spec.hub.record_weeks, now.week)
-        return [origin for week in weeks if (origin := self._knowledge.earlier(now, week))]
+        draws = ComponentDraws()
+        runs = [_Run(origin, name) for origin in origins for name in self._pooled]
+        if trained is None:
+            self.sitting_out += [_too_short(name, now) for name in self._single]
+            self._run(runs, now, weeks, draws)
+            return draws
+        trial, rest = self._split_locations(trained)
+        self._run(
+            runs + self._single_runs(self._single, origins, trained, trial), now, weeks, draws
+        )
+        if rest and (earning := self._earning(now, draws, trial)):
+            self._run(self._single_runs(earning, origins, trained, rest), now, weeks, draws)
+        return draws
 
     def _training_origin(self, now: Origin) -> Origin | None:
-        """Fit single locations before the first week on record, and only every so often."""
+        """Give the origin at which single locations are fitted: before any that is scored."""
         settings = self._spec.hub
-        week = (now.week - settings.record_weeks) // settings.refit_weeks * settings.refit_weeks
-        return self._knowledge.earlier(now, week)
+        first_scored = now.week - settings.record_weeks
+        return self._data.earlier(now, first_scored - first_scored % settings.refit_weeks)
 
-    def _fit(self, origins: list[Origin]) -> None:
-        alone = {
-            n: c for n, c in self._spec.components.items() if not isinstance(c, PooledComponent)
+    def _forget_before(self, origins: list[Origin], trained: Origin | None) -> None:
+        """Drop the series' work that days in order will not need again."""
+        series = origins[0].series
+        self._fits = {
+            key: outcome
+            for key, outcome in self._fits.items()
+            if key[0].series != series or key[0] == trained
         }
-        keys = [(origin, name) for origin in origins for name in alone]
-        tasks = []
-        for origin, name in keys:
-            table = self._knowledge.view(origin).history
-            if (origin, name) not in self._fits and not table.empty:
-                offsets = learned_offsets(table.to_numpy().T, None).tolist()
-                for location, offset in zip(table, offsets, strict=True):
-                    own, place = table[[location]], f"{origin.series}, {location}"
-                    tasks.append(
-                        (origin, FitTask(name, place, _scaled(alone[name], own, offset), own))
-                    )
-        self._fits = {key: self._fits.get(key, {}) for key in keys}
-        outcomes = self._runner.run([task for _, task in tasks], "fits") if tasks else []
-        for (origin, task), outcome in zip(tasks, outcomes, strict=True):
-            if outcome.too_short:
-                self._too_short[origin, task.name].append(task.locations[0])
-            else:
-                self.reports.append((task.name, replace(outcome, content=None)))
-            if outcome.content is not None:
-                self._fits[origin, task.name][task.locations[0]] = outcome.content
+        self._quantiles = {
+            run: quantiles
+            for run, quantiles in self._quantiles.items()
+            if run.origin.series != series or run.origin in origins
+        }
 
-    def _task(self, origin: Origin, name: str, trained: Origin | None, weeks: int) -> DrawTask:
-        spec, knowledge, component = self._spec, self._knowledge, self._spec.components[name]
-        tables = {}
-        if isinstance(component, PooledComponent):
-            tables = {"related": knowledge.related(origin), "older": knowledge.older(origin)}
-        fits = self._fits.get((trained, name), {})
+    def _split_locations(self, trained: Origin) -> tuple[list[str], list[str]]:
+        """Choose locations of all sizes for the trial, and give the others too."""
+        table, count = self._data.view(trained).history, self._spec.hub.trial_locations
+        current = table.columns[table.iloc[-1].notna()]
+        if not (count and self._pooled and self._spec.hub.record_weeks) or len(current) <= count:
+            return list(table), []
+        by_size = table[current].mean().sort_values(kind="stable").index
+        trial = by_size[((np.arange(count) + 0.5) * len(by_size) / count).astype(int)]
+        return list(trial), list(table.columns.drop(trial))
+
+    def _earning(self, now: Origin, draws: ComponentDraws, trial: list[str]) -> list[str]:
+        """Name the components of one location whose record in the trial matches the best pooled."""
+        names, outcomes = list(self._spec.components), self._data.sound(now).reindex(columns=trial)
+        past = PastForecasts(draws.past, names, outcomes, self._spec.hub.record_half_life)
+        records = pd.Series(np.exp(past.log_records()[-1]), names)
+        working = [name for name in self._pooled if draws.paths[name]]
+        best = records[working].min() if working else np.inf
+        earning = [name for name in self._single if records[name] <= best]
+        self.sitting_out += [
+            f"{name} scored {records[name] / best - 1:.0%} worse than the best component in "
+            f"{len(trial)} locations of {now.series}, so it was not run in the others"
+            for name in self._single
+            if name not in earning and draws.paths[name]
+        ]
+        return earning
+
+    def _single_runs(
+        self, names: list[str], origins: list[Origin], trained: Origin, locations: list[str]
+    ) -> list[_Run]:
+        """Fit components of one location where that is not done, and list their forecasts."""
+        self._fit(names, trained, locations)
+        runs = []
+        for name in names:
+            fits = {location: self._fits[trained, name, location] for location in locations}
+            fitted = [location for location, fit in fits.items() if fit.content is not None]
+            if short := [location for location, fit in fits.items() if fit.too_short]:
+                self.sitting_out.append(_too_short(name, trained, short if fitted else []))
+            for start in range(0, len(fitted), _FITS_IN_A_TASK):
+                batch = tuple(fitted[start : start + _FITS_IN_A_TASK])
+                runs += [_Run(origin, name, trained, batch) for origin in origins]
+        return runs
+
+    def _fit(self, names: list[str], trained: Origin, locations: list[str]) -> None:
+        unfitted = [(n, p) for n in names for p in locations if (trained, n, p) not in self._fits]
+        if not unfitted:
+            return
+        table = self._data.view(trained).history
+        offsets = pd.Series(learned_offsets(table.to_numpy().T, None), table.columns)
+        tasks = []
+        for name, location in unfitted:
+            series = table[[location]]
+            component = _with_offset(self._spec.components[name], series, float(offsets[location]))
+            tasks.append(FitTask(name, f"{trained.series}, {location}", component, series))
+        for (name, location), outcome in zip(
+            unfitted, self._runner.run(tasks, "fits"), strict=True
+        ):
+            self._fits[trained, name, location] = outcome
+            if not outcome.too_short:
+                self.reports.append((name, replace(outcome, content=None)))
+
+    def _run(self, runs: list[_Run], now: Origin, weeks: int, draws: ComponentDraws) -> None:
+        """Do the runs that are not remembered, and add all their results to ``draws``."""
+        waiting = [run for run in runs if run.origin == now or run not in self._quantiles]
+        tasks = [self._task(run, weeks if run.origin == now else 0) for run in waiting]
+        for run, outcome in zip(waiting, self._runner.run(tasks, "forecasts"), strict=True):
+            content = outcome.content or {"quantiles": {}, "paths": {}}
+            self._quantiles[run] = content["quantiles"]
+            if run.origin == now:
+                draws.paths[run.name] |= content["paths"]
+                self.reports.append((run.name, replace(outcome, content=bool(outcome.content))))
+        for run in runs:
+            draws.past[run.origin.week].setdefault(run.name, {}).update(self._quantiles[run])
+
+    def _task(self, run: _Run, weeks: int) -> DrawTask:
+        origin, view = run.origin, self._data.view(run.origin)
+        tables, training, fits = {}, None, {}
+        if run.trained is None:
+            tables["related"] = self._data.related(origin)
+            if run.name in self._with_older:
+                tables["older"] = self._data.older(origin)
+        else:
+            locations = [name for name in run.locations if name in view.history]
+            view, training = view.only(*locations), self._data.view(run.trained).history
+            fits = {name: self._fits[run.trained, run.name, name].content for name in locations}
         return DrawTask(
-            name,
-            f"{origin.series}, week {MMWR.week_name(origin.week)}",
-            component,
-            knowledge.view(origin),
-            tables,
-            knowledge.view(trained).history if fits and trained else None,
-            fits,
-            tuple(fits),
-            weeks,
-            spec.trajectories,
-            spec.seed,
+            name=run.name,
+            place=f"{origin.series}, week {MMWR.week_name(origin.week)}",
+            component=self._spec.components[run.name],
+            view=view,
+            tables=tables,
+            training=training,
+            fits=fits,
+            fitted=tuple(fits),
+            weeks=weeks,
+            count=self._spec.trajectories,
+            seed=self._spec.seed,
         )
 
 
-def _scaled(component: Any, table: pd.DataFrame, offset: float) -> Any:
+def _too_short(name: str, origin: Origin, locations: Sequence[str] = ()) -> str:
+    where = f" in {listing(locations, 3)}" if locations else ""
+    return f"{name} has too little history of {origin.series} to take part{where}"
+
+
+def _with_offset(component: Any, series: pd.DataFrame, offset: float) -> Any:
     """Give a component that has no offset of its own the one that the series shows."""
     if not isinstance(component, ScaleOptions) or component.offset is not None:
         return component
-    is_whole = not (table % 1 > 0).any(axis=None)
-    return replace(component, offset=max(offset, 0.5 * is_whole))
-
-
-def _accepted(method: Callable[..., Any], tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Pass on the further tables that a component's method has arguments for."""
-    names = inspect.signature(method).parameters
-    return {name: each for name, each in tables.items() if each and name in names}
+    is_count = not (series % 1 > 0).any(axis=None)
+    return replace(component, offset=max(offset, _LEAST_COUNT_OFFSET) if is_count else offset)

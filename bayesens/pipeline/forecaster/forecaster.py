@@ -16,6 +16,7 @@ from bayesens.pipeline.engine.tasks import generator_for
 from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
 from bayesens.pipeline.forecaster.component_runs import ComponentDraws, ComponentRunner
 from bayesens.pipeline.forecaster.flags import flag_notes
+from bayesens.pipeline.forecaster.history import with_history_twins
 from bayesens.pipeline.forecaster.screening import MOST_WEEKS_SILENT
 from bayesens.pipeline.forecaster.sources import Series, SeriesSource
 from bayesens.pipeline.forecaster.trajectories import Trajectories, pooled
@@ -121,9 +122,10 @@ class Forecaster:
         older: Mapping[str, pd.DataFrame] | None = None,
         corrections: pd.DataFrame | None = None,
     ) -> None:
-        self._spec, self._source = spec, source
+        self._spec, self._source = with_history_twins(spec) if older else spec, source
+        twins = [name for name in self._spec.components if name not in spec.components]
         self._data = DataAsOf(source, spec, older or {}, corrections)
-        self._components = ComponentRunner(spec, self._data, runner)
+        self._components = ComponentRunner(self._spec, self._data, runner, twins)
 
     @property
     def component_names(self) -> list[str]:
@@ -155,7 +157,9 @@ class Forecaster:
         }
         self._require_memory(lengths)
         forecasts = {}
-        for origin, draws in self._components.draw(lengths).items():
+        self._components.sitting_out.clear()
+        for origin, weeks in lengths.items():
+            draws = self._components.draw(origin, weeks)
             try:
                 forecasts[origin.series] = self._pool(origin, draws, requests[origin.series])
             except BayesensError as error:
@@ -170,7 +174,7 @@ class Forecaster:
 
     def sitting_out(self) -> list[str]:
         """Say which components took no part on the latest day, and why."""
-        return self._components.sitting_out()
+        return list(self._components.sitting_out)
 
     def _origin(
         self, series: Series, request: SeriesRequest, day: pd.Timestamp, related: list[Series]

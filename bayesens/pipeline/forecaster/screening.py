@@ -22,9 +22,9 @@ from bayesens.surveillance.nowcast import (
 from bayesens.surveillance.releases import reporting_step
 from bayesens.surveillance.restatements import (
     YOUNG_WEEKS,
-    gross_errors,
     gross_shares,
     on_present_footing,
+    without_gross_errors,
 )
 
 # A series or a location that has been silent for longer is not forecast.
@@ -60,9 +60,8 @@ class Reports:
 
         reports, latest = report_triangle(self.believed, revisions, NOWCASTING)
         reports = on_present_footing(reports, latest)
-        is_gross = gross_errors(reports, latest, sizes)
-        delays = np.where(is_gross, np.nan, reports)
-        self.bias, self.error = pattern_of(self.believed, delays, latest, NOWCASTING)
+        reports, is_gross = without_gross_errors(reports, latest, sizes)
+        self.bias, self.error = pattern_of(self.believed, reports, latest, NOWCASTING)
 
         young = min(YOUNG_WEEKS, len(table))
         shares = gross_shares(is_gross, ~np.isnan(reports + latest[..., None]))

@@ -1,17 +1,27 @@
-"""Joint trajectories: the weeks already seen, and then a draw from the components' pool."""
+"""Trajectories: a scenario for the weeks already seen, then a draw from the components' pool."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-# A short trajectory goes on as a long one does, and its difference from that one fades.
+# A short trajectory goes on as a long one does, and each week keeps this much of their difference.
 _FADING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """One location's trajectories. Those of ``future`` take the rows of ``seen`` in turn."""
+    """One location's trajectories.
+
+    Attributes
+    ----------
+    week : int
+        The last week that has been seen.
+    seen : ndarray
+        Scenarios for the weeks up to that one, shaped (scenario, week).
+    future : ndarray
+        Draws of the weeks after it, shaped (draw, week). They take the scenarios in turn.
+    """
 
     week: int
     seen: np.ndarray
@@ -23,7 +33,8 @@ class Trajectories:
         values = np.full((count, len(ahead)), np.nan)
         is_seen = (ahead <= 0) & (ahead > -self.seen.shape[1])
         is_drawn = (ahead > 0) & (ahead <= self.future.shape[1])
-        values[:, is_seen] = self.seen[:, ahead[is_seen] - 1][np.arange(count) % len(self.seen)]
+        scenario_of_draw = np.arange(count) % len(self.seen)
+        values[:, is_seen] = self.seen[:, ahead[is_seen] - 1][scenario_of_draw]
         values[:, is_drawn] = self.future[:, ahead[is_drawn] - 1]
         return values
 
@@ -41,36 +52,40 @@ def pooled(
 ) -> np.ndarray:
     """Draw whole trajectories from the components by weight, and stretch them about their median.
 
-    ``spread`` has the factors below and above it. A row keeps its place, and so its scenario of
-    the weeks already seen. Trajectories that end early are continued by those of the same rank
-    among the components that go furthest.
+    ``spread`` has the factors below and above the median. A row keeps its place, and so its
+    scenario for the weeks already seen. A trajectory that ends early is continued by the one of
+    the same rank among the components that go furthest.
     """
-    names = list(paths)
-    points = [np.log(paths[name].astype(float) + offset) for name in names]
-    shares, lengths = np.array([weights[n] for n in names]), np.array([p.shape[1] for p in points])
-    count, longest = len(points[0]), lengths.max()
-    donors = np.empty((count, longest))
-    owners = _allot(shares * (lengths == longest), count, generator)
-    for number in np.flatnonzero(lengths == longest).tolist():
-        donors[owners == number] = points[number][owners == number]
-    mixed, owners = np.empty_like(donors), _allot(shares, count, generator)
-    for number, own in enumerate(points):
-        rows = owners == number
-        mixed[rows] = (own if lengths[number] == longest else _continued(own, donors))[rows]
+    logs = [np.log(each.astype(float) + offset) for each in paths.values()]
+    shares = np.array([weights[name] for name in paths])
+    lengths = np.array([each.shape[1] for each in logs])
+    is_longest = lengths == lengths.max()
+    if not is_longest.all():
+        longest = [each for each, is_long in zip(logs, is_longest, strict=True) if is_long]
+        donors = _mixed(longest, shares[is_longest], generator)
+        logs = [_continued(each, donors) for each in logs]
+    mixed = _mixed(logs, shares, generator)
     median = np.median(mixed, axis=0)
     factors = np.where(mixed < median, *spread)
     return np.maximum(np.exp(median + factors * (mixed - median)) - offset, 0)
 
 
-def _allot(shares: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+def _mixed(
+    paths: list[np.ndarray], shares: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
     """Give each component its share of the rows, to within one, in random places."""
+    count = len(paths[0])
     evenly = (generator.permutation(count) + generator.random()) / count
-    return np.searchsorted(np.cumsum(shares) / shares.sum(), evenly, "right").clip(
-        max=len(shares) - 1
-    )
+    owners = np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), evenly, "right")
+    mixed = np.empty_like(paths[0])
+    for component, each in enumerate(paths):
+        mixed[owners == component] = each[owners == component]
+    return mixed
 
 
 def _continued(short: np.ndarray, long: np.ndarray) -> np.ndarray:
+    if short.shape == long.shape:
+        return short
     last = short.shape[1] - 1
     ranks = np.argsort(np.argsort(short[:, last], kind="stable"))
     partners = long[np.argsort(long[:, last], kind="stable")[ranks]]

@@ -12,8 +12,8 @@ from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.pipeline.forecaster.component_runs import RECORDED_WEEKS
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
+from bayesens.pipeline.forecaster.past_forecasts import SCORED_WEEKS
 from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
@@ -187,7 +187,7 @@ def _fans(forecast: SeriesForecast, requests: list[TargetRequest]) -> Fans:
         for request in requests
         if request.series == origin.series and request.kind in (STEP_AHEAD, RATE_CHANGE)
     ]
-    last = max(near, default=origin.week + RECORDED_WEEKS)
+    last = max(near, default=origin.week + SCORED_WEEKS)
     weeks = np.arange(origin.week, max(last, origin.week + 1) + 1)
     quantiles = np.array([np.quantile(each.at(weeks), LEVELS, axis=0) for each in paths.values()])
     past = forecast.reported[list(paths)].iloc[-_WEEKS_SHOWN:]

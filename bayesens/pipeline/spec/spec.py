@@ -27,7 +27,8 @@ RECORD_COVARIATE = "record"
 _STACKS = {"spline": "SplineStack", "boost": "BoostedStack"}
 # The columns of a score table that are also known when a forecast is made.
 _COVARIATES = ("location", "target", "season", "year", "epiweek", "season_week", "wili")
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
+LONGEST_NAME = 40
+_NAME = re.compile(rf"[A-Za-z][A-Za-z0-9_-]{{0,{LONGEST_NAME - 1}}}")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,7 +62,8 @@ class Spec(Displayable):
         Seeds every random draw.
     hub : mapping
         For :func:`forecast_hub`: ``record_weeks``, ``record_half_life``, ``refit_weeks``,
-        ``calibrate``, ``prior_weights``, and the thresholds of ``rate_change``.
+        ``trial_locations``, ``calibrate``, ``prior_weights``, and
+        the thresholds of ``rate_change``.
 
     Examples
     --------
@@ -153,10 +155,10 @@ class Spec(Displayable):
 
     def _check_stack(self) -> None:
         require_choice("the stack's method", self.stack.get("method", "spline"), _STACKS)
-        own = [
+        of_components = [
             name + end for name in self.components for end in (UNCERTAINTY, f"_{RECORD_COVARIATE}")
         ]
-        known = [*_COVARIATES, *own]
+        known = [*_COVARIATES, *of_components]
         for name in self.make_stack().covariates:
             if name not in known:
                 raise BayesensError(f"the stack cannot use {name!r}; {suggestion(name, known)}")

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesens.pipeline.forecaster.component_runs import LEVELS
+from bayesens.forecasts.scoring import weighted_interval_score
+from bayesens.pipeline.forecaster.past_forecasts import LEVELS, log_records, log_scores
+from bayesens.pipeline.forecaster.spread import spread_factors
 from bayesens.pipeline.forecaster.trajectories import pooled
-from bayesens.pipeline.forecaster.weights import crps, log_scores, records_of, spread_factors
 
 NORMAL = stats.norm.ppf(LEVELS)
 
@@ -12,7 +13,9 @@ NORMAL = stats.norm.ppf(LEVELS)
 def test_the_scores_of_quantiles_are_those_of_their_distribution():
     outcomes = np.linspace(-2, 2, 9)
     exact = outcomes * (2 * stats.norm.cdf(outcomes) - 1) + 2 * stats.norm.pdf(outcomes)
-    assert crps(outcomes[:, None] - NORMAL) == pytest.approx(exact - np.pi**-0.5, abs=0.01)
+    assert weighted_interval_score(LEVELS, NORMAL, outcomes) == pytest.approx(
+        exact - np.pi**-0.5, abs=0.01
+    )
     grid = np.linspace(-60, 60, 12_001)
     assert np.exp(log_scores(grid[:, None] - NORMAL)).sum() * 0.01 == pytest.approx(1, abs=0.001)
     assert log_scores(outcomes[:, None] - NORMAL) == pytest.approx(
@@ -24,8 +27,9 @@ def test_a_record_is_the_ratio_of_recent_losses_and_knows_no_later_one():
     losses = np.ones((3, 50, 1, 3)) * [1, 1.5, np.nan]
     losses[2, ..., 0] = 100
     recency = 1e6 * np.tril(np.ones((3, 3)), -1)[..., None]
-    expected = [[1.25, 1.25, 1.25], [1, 1.5, 1.25], [1, 1.5, 1.25]]
-    assert np.exp(records_of(losses, recency)) == pytest.approx(np.array(expected), rel=1e-4)
+    known = np.array([1, 1.5, 1.25]) / 1.5**0.5
+    expected = [[1, 1, 1], known, known]
+    assert np.exp(log_records(losses, recency)) == pytest.approx(np.array(expected), rel=1e-4)
 
 
 @pytest.mark.parametrize(
