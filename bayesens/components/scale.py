@@ -15,6 +15,8 @@ from bayesens.surveillance.releases import reporting_step
 
 _POWER_OF_TRANSFORM = {"log": 0.0, "none": 1.0}
 _FAR_OUTSIDE = 10
+_USUAL_LEVELS = (0.05, 0.95)
+_HALF_A_COUNT = 0.5
 _OFFSET_SHARES = tuple(np.geomspace(0.005, 0.32, 13).tolist())
 
 
@@ -124,8 +126,9 @@ class ScaleOptions:
                 f"{weekly.values[fractional][0]:g} on {day_name(weekly.days[fractional][0])}"
             )
         counts = not fractional.any() if self.counts is None else bool(self.counts)
-        offset = count_offset * counts if self.offset is None else self.offset
-        if counts and offset < 0.5:
+        usual_offset = count_offset if counts else 0.0
+        offset = usual_offset if self.offset is None else self.offset
+        if counts and offset < _HALF_A_COUNT:
             raise BayesensError(f"offset must be at least 0.5 for counts, not {offset:g}")
         named = self.transform
         power = _POWER_OF_TRANSFORM[named] if isinstance(named, str) else float(named)
@@ -138,36 +141,72 @@ class ScaleOptions:
                 f"{day_name(zeros[0])}); if they are real, give the model an offset above 0"
             )
         if not np.isnan(values).all():
-            low, high = np.nanquantile(values, [0.05, 0.95]).tolist()
+            low, high = np.nanquantile(values, _USUAL_LEVELS).tolist()
             # A sparse series is zero in most weeks, which sets no upper limit.
             scale = replace(scale, usual=(low, high or np.inf))
         return scale, Weekly(weekly.days, values)
 
 
+def location_steps(values: np.ndarray) -> np.ndarray:
+    """Give the step in which each row moves: what one case adds to it, or 0 if none shows.
+
+    That is at least the step in which the table is published. A rate that falls to zero moves in
+    steps of its own, which its lowest values above zero show: the more zeros a row has, the more
+    of its other values are single cases. A row of only zeros takes the median of the others' steps.
+    """
+    is_positive = values > 0
+    has_cases, zeros = is_positive.any(axis=1), (values == 0).sum(axis=1)
+    if not has_cases.any():
+        return np.ones(len(values))
+    steps = np.full(len(values), reporting_step(values[is_positive]))
+    sparse = has_cases & (zeros > 0)
+    zero_shares = zeros[sparse] / (zeros + is_positive.sum(axis=1))[sparse]
+    # For Poisson counts, the share of ones among the positive values exceeds the share of zeros.
+    single_cases = _row_quantiles(np.where(is_positive, values, np.nan)[sparse], zero_shares / 2)
+    steps[sparse] = np.maximum(steps[sparse], single_cases)
+    steps[~has_cases] = np.median(steps[has_cases]) or values[is_positive].min()
+    return steps
+
+
 def typical_highs(values: np.ndarray, quantile: float = 0.95) -> np.ndarray:
-    """Give each row's size: a high quantile of its values, and no less than the least above 0."""
-    least = values[values > 0].min() if (values > 0).any() else 1.0
-    # One sort of all rows is far quicker than nanquantile, which takes them one by one.
-    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
-    places = quantile * ((~np.isnan(values)).sum(axis=1) - 1)
-    lower, upper = (ordered[rows, side(places).astype(int)] for side in (np.floor, np.ceil))
-    return np.maximum(lower + places % 1 * (upper - lower), least)
+    """Give each row's size: a high quantile of its values, and no less than its step."""
+    return _sizes(values, quantile, location_steps(values))
 
 
 def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0.95) -> np.ndarray:
-    """Give what to add to each row before a logarithm: a share of its size, and a reporting step.
+    """Give what to add to each row before a logarithm: a share of its size, and its step.
 
     By default the share is the likeliest if the week-to-week bends in each row's logarithm are
     Laplace noise of one size, so that low and high weeks are about as noisy as each other.
     """
-    sizes, step = typical_highs(values, quantile), reporting_step(values[~np.isnan(values)])
+    steps = location_steps(values)
+    sizes = _sizes(values, quantile, steps)
+    if share is None:
+        share = _likeliest_share(values, sizes, steps)
+    return share * sizes + steps
 
-    def log_likelihood(candidate: float) -> float:
-        points = np.log(values + (candidate * sizes + step)[:, None])
-        bends = np.abs(np.diff(points, 2))
-        counts = (~np.isnan(bends)).sum(axis=1)
-        noise = np.nansum(bends, axis=1) / np.maximum(counts, 1)
-        slopes = np.nansum(points[:, 1:-1] + 0 * bends, axis=1)
-        return -float((counts * np.log(noise + 1e-12) + slopes)[noise > 0].sum())
 
-    return (max(_OFFSET_SHARES, key=log_likelihood) if share is None else share) * sizes + step
+def _likeliest_share(values: np.ndarray, sizes: np.ndarray, steps: np.ndarray) -> float:
+    has_bend = ~np.isnan(np.diff(values, 2))
+    counts, filled = has_bend.sum(axis=1), np.where(np.isnan(values), sizes[:, None], values)
+
+    def log_likelihood(share: float) -> float:
+        points = np.log(filled + (share * sizes + steps)[:, None])
+        noise = np.abs(np.diff(points, 2)).sum(axis=1, where=has_bend) / np.maximum(counts, 1)
+        log_jacobian = -points[:, 1:-1].sum(axis=1, where=has_bend)
+        varies = noise > 0
+        return float((log_jacobian[varies] - counts[varies] * np.log(noise[varies])).sum())
+
+    return max(_OFFSET_SHARES, key=log_likelihood)
+
+
+def _sizes(values: np.ndarray, quantile: float, steps: np.ndarray) -> np.ndarray:
+    return np.fmax(_row_quantiles(values, quantile), steps)
+
+
+def _row_quantiles(values: np.ndarray, levels: float | np.ndarray) -> np.ndarray:
+    """Give a quantile of each row's known values. One sort is far quicker than nanquantile."""
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    places = levels * ((~np.isnan(values)).sum(axis=1) - 1)
+    lower, upper = (ordered[rows, side(places).astype(int)] for side in (np.floor, np.ceil))
+    return lower + places % 1 * (upper - lower)

@@ -119,7 +119,7 @@ def test_one_location_a_few_months_or_only_zeros_are_forecast(table):
 
 def test_mistakes_are_named():
     with pytest.raises(be.BayesensError, match="too short"):
-        be.GrowthRegression().fit(COUNTS[:5])
+        be.GrowthRegression().fit(COUNTS * np.nan)
     with pytest.raises(be.BayesensError, match="related must be a dict"):
         be.GrowthRegression().fit(COUNTS, related=MEANS)
     with pytest.raises(be.BayesensError, match="not fitted with the related signal 'x'"):

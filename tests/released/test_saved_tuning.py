@@ -24,7 +24,7 @@ SCANNED = sorted(
 # Numbers outside a tuning, by file. None of them may be a setting that acts in a forecast.
 ONLY_IN_FITTING = {
     "growth/model.py": {"GrowthRegression", "_FLOOR_QUANTILE", "_FLOOR_SHARE_REMOVED"}
-    | {"_SHARE_OF_STATES_IN_HINGE", "_KNOT_SD", "_LEAST_WEEKS"},
+    | {"_SHARE_OF_STATES_IN_HINGE", "_KNOT_SD", "SHORT_WEEKS"},
     "pooled/model.py": {"_LEAST_WEEKS"},
     "pooled/panel.py": {"_OFFSET_SHARE", "_LEVEL_HALF_LIFE", "_HOLIDAY_SPREAD", "_HARMONICS"}
     | {"_HARMONIC_PENALTY"},
@@ -32,6 +32,7 @@ ONLY_IN_FITTING = {
 }
 PART_OF_THE_METHOD = {
     "growth/regressors.py": {"LAGS", "STATE_COUNT"},
+    "growth/trend.py": {"_VAGUE"},
     "pooled/features.py": {"LAGS"},
     "regression/forecasts.py": {"_COARSENESS"},
     "regression/least_squares.py": {"_ROWS_IN_BLOCK"},

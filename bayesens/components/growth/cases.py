@@ -47,6 +47,8 @@ class PastCases(NamedTuple):
         Each case's weight for being near the forecast's time of year.
     all_year_weights : ndarray
         The weight that it has besides, at near horizons.
+    least_errors : ndarray
+        The error that each case counts for in the spread even if its change was foreseen exactly.
     near_count : int
         How many cases have a seasonal weight.
     points, starts : ndarray
@@ -57,6 +59,7 @@ class PastCases(NamedTuple):
     role: SignalRole
     seasonal_weights: np.ndarray
     all_year_weights: np.ndarray
+    least_errors: np.ndarray
     near_count: int
     points: np.ndarray
     starts: np.ndarray
@@ -111,6 +114,7 @@ def past_cases(
         role,
         seasonal_weights=weights * closeness[case_weeks],
         all_year_weights=weights * all_year,
+        least_errors=tuning.scarce_error * signal.memory.scarcity[places, case_weeks],
         near_count=int(np.count_nonzero(closeness[case_weeks])),
         points=padded.ravel(),
         starts=places * padded.shape[1] + case_weeks + LAGS - 1,

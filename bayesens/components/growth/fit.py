@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from bayesens.components.base import PooledComponentFit
 from bayesens.components.forecast import ComponentForecast
+from bayesens.components.growth.blend import TrustedBlend
 from bayesens.components.growth.cases import PastCases, SignalRole, past_cases, present_cases
 from bayesens.components.growth.design import GrowthOptions
 from bayesens.components.growth.regression import SharedRegression
 from bayesens.components.growth.regressors import LAGS
 from bayesens.components.growth.signal import Signal
+from bayesens.components.growth.trend import DampedTrend
 from bayesens.components.location_tables import Tables, known_columns, scenario_array, weekly_tables
 from bayesens.components.regression.forecasts import LocationForecasts
 from bayesens.components.scale import Scale
@@ -56,14 +59,15 @@ class GrowthFit(Displayable, PooledComponentFit, kind="components.growth"):
         mapping of ComponentForecast
         """
         history = known_columns(history, self._signal.locations)
-        if len(history) < LAGS:
-            raise BayesensError(f"the growth model needs {LAGS} weeks of history")
         values = history.to_numpy(dtype=float).T.copy()
         scenarios = scenario_array(history, revised, LAGS) if revised else None
         if scenarios is not None:
             values[:, -scenarios.shape[-1] :] = np.median(scenarios, axis=1)
         now = replace(self._signal, days=days_of(history.index, "the history"), values=values)
         recent = now.scaled((values[:, None] if scenarios is None else scenarios)[..., -LAGS:])
+        recent = np.pad(
+            recent, ((0, 0), (0, 0), (LAGS - recent.shape[-1], 0)), constant_values=np.nan
+        )
         related_changes = self._related_changes(now, self._as_they_stand(related))
         regression = SharedRegression(
             self._past_cases(now.days[-1]),
@@ -77,8 +81,9 @@ class GrowthFit(Displayable, PooledComponentFit, kind="components.growth"):
             history,
             scenarios,
             np.broadcast_to(anchors, (*recent.shape[:2], WEEKS_IN_YEAR)),
+            np.fmax.reduce(np.hstack([self._signal.values, values]), axis=1),
             [Scale(0.0, offset, is_whole) for offset in now.offsets],
-            regression,
+            TrustedBlend(regression, partial(DampedTrend, now, recent)),
             now.tuning,
         )
 

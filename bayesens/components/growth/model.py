@@ -12,11 +12,13 @@ from bayesens.components.growth.signal import Signal
 from bayesens.components.growth.tuning import GrowthTuning
 from bayesens.components.location_tables import Tables, weekly_table, weekly_tables
 from bayesens.components.options import is_number, require_flags
-from bayesens.components.week_grid import WEEKS_IN_YEAR
+from bayesens.components.week_grid import WEEKS_IN_YEAR, TooShort
 from bayesens.errors import BayesensError, whole_number
 
+# With fewer weeks than this, a forecast rests much on the damped trend.
+SHORT_WEEKS = 12
+
 # These act only in fitting, and a fit keeps what came of them.
-_LEAST_WEEKS = 12
 _FLOOR_QUANTILE, _FLOOR_SHARE_REMOVED = 0.15, 0.8
 _SHARE_OF_STATES_IN_HINGE, _KNOT_SD = 0.25, 0.7
 _LEAST_LENGTH = 1e-9
@@ -100,10 +102,8 @@ class GrowthRegression(PooledComponent):
         PooledComponentFit
         """
         table, tuning = weekly_table(table, "the table"), GrowthTuning()
-        if (weeks := table.count().max()) < _LEAST_WEEKS:
-            raise BayesensError(
-                f"the series is too short: the growth model needs {_LEAST_WEEKS} weeks, not {weeks}"
-            )
+        if table.isna().all(axis=None):
+            raise TooShort("the series is too short: it has no values")
 
         def signal_of(values: pd.DataFrame) -> Signal:
             return Signal.of(values.dropna(axis="columns", how="all"), tuning, self.offset_share)

@@ -9,7 +9,6 @@ from bayesens.components.growth.design import Bends, GrowthDesign, GrowthOptions
 from bayesens.components.growth.tuning import GrowthTuning
 from bayesens.components.regression.horizons import HorizonPrediction, HorizonRegressions
 from bayesens.components.regression.least_squares import cross_products, fit_log_spread
-from bayesens.errors import BayesensError
 
 _LEAST_ERROR = 1e-9
 
@@ -35,8 +34,7 @@ class SharedRegression(HorizonRegressions):
         tuning: GrowthTuning,
     ) -> None:
         super().__init__(tuning)
-        if sum(past.near_count for past in pasts) < tuning.least_cases:
-            raise BayesensError("the series has too few weeks at this time of year")
+        self._trust: dict[int, float] = {}
         self._pasts, self._location_count = pasts, present.places[-1] + 1
         bends = Bends(options.hinges, pasts, tuning)
         self._present = GrowthDesign(present, True, bends, options.holidays, tuning)
@@ -57,6 +55,28 @@ class SharedRegression(HorizonRegressions):
             ]
         )
 
+    def trust(self, horizon: int) -> float:
+        """Say how far the cases bear out a horizon's regression, from 0 to 1."""
+        if horizon not in self._trust:
+            self._trust[horizon] = self._measure_trust(horizon)
+        return self._trust[horizon]
+
+    def _measure_trust(self, horizon: int) -> float:
+        tuning = self.tuning
+        if np.count_nonzero(self.residual_weights) < tuning.least_cases:
+            return 0.0
+        # The locations of one week share much of their surprise, so weeks count as well as cases.
+        weeks = cases = 0.0
+        for past, share in zip(self._pasts, self._shares_in_spread, strict=True):
+            is_known = ~np.isnan(past.changes(horizon, self._case_count(past, horizon)))
+            weeks += share * len(np.unique(past.cases.days[: len(is_known)][is_known]))
+            cases += share * np.count_nonzero(is_known[: past.near_count])
+        return _progress(weeks, tuning.trusted_weeks) * _progress(cases, tuning.trusted_cases)
+
+    def _case_count(self, past: PastCases, horizon: int) -> int:
+        """Count the leading cases that have any weight at a horizon."""
+        return len(past.starts) if horizon < self.tuning.all_year_horizons[1] else past.near_count
+
     def _fit(self, horizon: int) -> HorizonPrediction:
         tuning, signals = self.tuning, self._rows(horizon)
         if sum(np.count_nonzero(rows.weights) for rows in signals) < tuning.least_cases:
@@ -75,7 +95,7 @@ class SharedRegression(HorizonRegressions):
         all_year_share = np.interp(horizon, self.tuning.all_year_horizons, (1, 0))
         signals = []
         for past, design in zip(self._pasts, self._designs, strict=True):
-            count = len(past.starts) if all_year_share else past.near_count
+            count = self._case_count(past, horizon)
             changes = past.changes(horizon, count)
             weights = past.seasonal_weights[:count] + all_year_share * past.all_year_weights[:count]
             is_unknown = np.isnan(changes)
@@ -87,15 +107,13 @@ class SharedRegression(HorizonRegressions):
         self, signals: list[SignalRows], errors: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give each location's spread, and the near cases' errors as multiples of their own."""
-        designs = [
-            design.spread[: len(each)] for design, each in zip(self._designs, errors, strict=True)
-        ]
-        weights = [
-            share * rows.weights
-            for share, rows in zip(self._shares_in_spread, signals, strict=True)
-        ]
+        designs, sizes, weights = [], [], []
+        for number, (past, error) in enumerate(zip(self._pasts, errors, strict=True)):
+            designs.append(self._designs[number].spread[: len(error)])
+            sizes.append(np.sqrt(error**2 + past.least_errors[: len(error)] ** 2))
+            weights.append(self._shares_in_spread[number] * signals[number].weights)
         slopes = fit_log_spread(
-            np.vstack(designs), np.abs(np.concatenate(errors)), np.concatenate(weights), self.tuning
+            np.vstack(designs), np.concatenate(sizes), np.concatenate(weights), self.tuning
         )
         residuals = []
         for past, design, error, weight in zip(self._pasts, designs, errors, weights, strict=True):
@@ -137,6 +155,10 @@ def huber_weighted(
         rows._replace(weights=gain * rows.weights * np.minimum(1, mean_size / size))
         for rows, size in zip(signals, sizes, strict=True)
     ]
+
+
+def _progress(count: float, enough: float) -> float:
+    return 1.0 if count >= enough else count / enough
 
 
 def _errors(signals: list[SignalRows], slopes: list[np.ndarray]) -> list[np.ndarray]:

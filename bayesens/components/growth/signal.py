@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesens.components.growth.tuning import GrowthTuning
 from bayesens.components.regression.running import running_maximum, running_mean
-from bayesens.components.scale import learned_offsets, typical_highs
+from bayesens.components.scale import learned_offsets, location_steps, typical_highs
 from bayesens.components.week_grid import DAYS_IN_WEEK, days_of
 from bayesens.storage import Saveable
-from bayesens.surveillance.releases import reporting_step
 
 # These only keep a quotient defined where nothing is known.
 _SLIGHT_WEIGHT = 1e-9
@@ -48,7 +47,7 @@ class SignalMemory(NamedTuple):
 class Signal(Saveable, kind="components.growth.signal"):
     """Values shaped (location, week), modelled as the points ``log((value + offset) / size)``.
 
-    ``step`` is the step in which values are reported.
+    ``steps`` has what one case adds to each location's value, or 0 where none shows.
     """
 
     locations: tuple[str, ...]
@@ -56,8 +55,14 @@ class Signal(Saveable, kind="components.growth.signal"):
     values: np.ndarray
     sizes: np.ndarray
     offsets: np.ndarray
-    step: float
+    steps: np.ndarray
     tuning: GrowthTuning
+
+    @classmethod
+    def _migrate(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version == 2:
+            state["steps"] = np.full(len(state["locations"]), state.pop("step"))
+        return state
 
     @classmethod
     def of(cls, table: pd.DataFrame, tuning: GrowthTuning, share: float | None) -> "Signal":
@@ -69,7 +74,7 @@ class Signal(Saveable, kind="components.growth.signal"):
             values,
             typical_highs(values, tuning.size_quantile),
             learned_offsets(values, share, tuning.size_quantile),
-            reporting_step(values[~np.isnan(values)]),
+            location_steps(values),
             tuning,
         )
 
@@ -115,13 +120,14 @@ class Signal(Saveable, kind="components.growth.signal"):
             burden=np.log(burden + tuning.least_burden) - tuning.usual_log_burden,
             high=running_maximum(self.points, tuning.high_weeks - 1),
             usual=running_mean(self.points, tuning.usual_half_life, 0, _SLIGHT_WEIGHT),
-            scarcity=np.sqrt(self.step / (latest + self.step + _TINY)),
+            scarcity=np.sqrt(self.steps[:, None] / (latest + self.steps[:, None] + _TINY)),
         )
 
     def mean_of_kin(self, values: np.ndarray) -> np.ndarray:
         """Average values, shaped (location, case), over the locations that move with each."""
-        is_known = ~np.isnan(values)
-        totals = self._kinship @ np.where(is_known, values, 0)
+        candidates = values[self._possible_kin]
+        is_known = ~np.isnan(candidates)
+        totals = self._kinship @ np.where(is_known, candidates, 0)
         return totals / (self._kinship @ is_known.astype(float) + _TINY)
 
     def changes_beside(self, other: "Signal") -> np.ndarray:
@@ -131,8 +137,13 @@ class Signal(Saveable, kind="components.growth.signal"):
         return aligned.to_numpy()
 
     @cached_property
+    def _possible_kin(self) -> np.ndarray:
+        """The largest locations, whose growth is the least noisy. A limit keeps the cost linear."""
+        return np.sort(np.argsort(-self.sizes, kind="stable")[: self.tuning.most_kin])
+
+    @cached_property
     def _kinship(self) -> np.ndarray:
-        """How much each location's growth says of another's, beyond what all of them share."""
+        """How much each possible kin's growth says of a location's, beyond what all share."""
         tuning, weeks = self.tuning, self.tuning.kin_weeks
         growth = np.full_like(self.points, np.nan)
         growth[:, weeks:] = self.points[:, weeks:] - self.points[:, :-weeks]
@@ -141,8 +152,8 @@ class Signal(Saveable, kind="components.growth.signal"):
         departures = np.nan_to_num((growth - mean_of_locations(growth)) * heights)
         departures -= departures.mean(axis=1, keepdims=True)
         departures /= np.linalg.norm(departures, axis=1, keepdims=True) + _TINY
-        correlations = departures @ departures.T
-        np.fill_diagonal(correlations, 0)
+        correlations = departures @ departures[self._possible_kin].T
+        correlations[self._possible_kin, np.arange(len(self._possible_kin))] = 0
         return np.maximum(correlations, 0) ** tuning.kinship_power + tuning.least_kinship
 
 

@@ -36,6 +36,7 @@ class GrowthTuning(RegressionTuning, kind="components.growth.tuning"):
     kin_weeks: int = 3
     kinship_power: float = 2
     least_kinship: float = 1e-6
+    most_kin: int | None = 200
 
     # Regressors are centred, limited, and scaled so that one penalty suits them all.
     usual_log_burden: float = -1.3
@@ -73,8 +74,22 @@ class GrowthTuning(RegressionTuning, kind="components.growth.tuning"):
     # Huber's weights are at most 1, so this makes up the weight that they take away.
     robust_gain: float = 1.3
 
+    # The regression is wholly trusted at a horizon once it has seen so many weeks' outcomes, and so
+    # many cases near the time of year. Until then a damped trend takes the rest of the weight.
+    trusted_weeks: float = 20
+    trusted_cases: float = 30
+    trend_weeks: float = 8
+    trend_wave_sd: float = 1.2
+    trend_walk_sd: float = 0.2
+    trend_shared_share: float = 0.5
+    trend_least_noise: float = 0.05
+    trend_size_spread: float = 0.3
+
     spread_penalty: float = 20.0
     scoring_steps: int = 4
+    # A run of zeros has no errors, yet is no surer than a small count. So each error counts for at
+    # least this share of a count's own noise.
+    scarce_error: float = 0.3
     inflation: float = 1.2
     # Lapses in reporting skew past errors downward, so each path is as likely upside down.
     mirrored: bool = True
@@ -114,4 +129,15 @@ _BEFORE_FORMAT_3: dict[str, Any] = SHARED_BEFORE_FORMAT_3 | {
     "surprise_scale": 0.3,
     "unit_variance": 0.08,
     "robust_gain": 1.3,
+    "most_kin": None,
+    "scarce_error": 0,
+    # They trusted any regression that could be fitted, and gave no forecast otherwise.
+    "trusted_weeks": 0,
+    "trusted_cases": 0,
+    "trend_weeks": 8,
+    "trend_wave_sd": 1.2,
+    "trend_walk_sd": 0.2,
+    "trend_shared_share": 0.5,
+    "trend_least_noise": 0.05,
+    "trend_size_spread": 0.3,
 }

@@ -141,6 +141,7 @@ class PooledFit(Displayable, PooledComponentFit, kind="components.pooled"):
             history,
             scenarios,
             points[..., -1:] + drift[:, None],
+            np.fmax.reduce(np.hstack([self.values, values]), axis=1),
             [Scale(0.0, *each) for each in zip(self.panel.offsets, counts, strict=True)],
             LocalRegression(
                 self._cases, days[-1], features(points, usual[-1], memory, self.tuning), self.tuning

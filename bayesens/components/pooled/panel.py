@@ -8,9 +8,10 @@ from bayesens.components.holidays import HOLIDAY_NAMES, holiday_columns
 from bayesens.components.pooled.tuning import PooledTuning
 from bayesens.components.regression.least_squares import ridge
 from bayesens.components.regression.running import running_mean
+from bayesens.components.scale import location_steps
 from bayesens.components.week_grid import year_angle
 from bayesens.storage import Saveable
-from bayesens.surveillance.averages import decay, weighted_mean
+from bayesens.surveillance.averages import decay, shared_movement, weighted_mean
 
 # These act only in fitting, and a panel keeps what came of them.
 # Adding most of a typical value before the logarithm evens out the noise of low and high weeks.
@@ -36,6 +37,7 @@ class Panel(Saveable, kind="components.pooled.panel"):
         """Estimate these from values with a row for each location."""
         known = ~np.isnan(values)
         offsets = _OFFSET_SHARE * weighted_mean(values, decay(len(days), _LEVEL_HALF_LIFE))
+        offsets = np.maximum(offsets, location_steps(values))
         points = np.log(values + offsets[:, None])
         effects = np.zeros((len(values), len(HOLIDAY_NAMES)))
         if holidays:
@@ -68,8 +70,7 @@ class Panel(Saveable, kind="components.pooled.panel"):
 def running_noise(points: np.ndarray, tuning: PooledTuning) -> np.ndarray:
     """Measure how rough each location's series has lately been."""
     steps = np.diff(points, prepend=np.nan)
-    median_step = np.ma.median(np.ma.masked_invalid(steps), axis=0).filled(0)
-    local_steps = steps - tuning.shared_step_share * (1 - 1 / len(steps)) * median_step
+    local_steps = steps - shared_movement(steps, tuning.shared_step_share)
     roughness = running_mean(
         np.abs(np.diff(local_steps, prepend=np.nan)),
         tuning.noise_half_life,

@@ -37,12 +37,13 @@ class LocationForecasts(Mapping[str, ComponentForecast]):
     """The forecasts of all locations from one week.
 
     ``anchors``, shaped (location, scenario, horizon), holds the points on each location's scale
-    to which its changes are added.
+    to which its changes are added. ``highest`` has the highest value that each has had.
     """
 
     history: pd.DataFrame
     revised: np.ndarray | None
     anchors: np.ndarray
+    highest: np.ndarray
     scales: list[Scale]
     changes: ChangeModel
     tuning: RegressionTuning
@@ -96,4 +97,14 @@ class LocationForecasts(Mapping[str, ComponentForecast]):
         anchors = self.anchors[place, :, horizons.start - 1 : horizons.stop - 1]
         means = anchors + self.changes.means(place, horizons)
         errors = self.changes.errors(place, horizons, n, generator)
-        return means[np.arange(n) % len(means)] + errors
+        return self._restrained(place, means[np.arange(n) % len(means)] + errors)
+
+    def _restrained(self, place: int, points: np.ndarray) -> np.ndarray:
+        """Bend points above a location's highest so far, since no epidemic grows without end."""
+        if self.tuning.headroom is None:
+            return points
+        highest = self.scales[place].forward(self.highest[place])
+        highest, room = max(highest, self.anchors[place, :, 0].max()), np.log(self.tuning.headroom)
+        is_above = points > highest
+        points[is_above] = highest + room * np.tanh((points[is_above] - highest) / room)
+        return points

@@ -73,7 +73,12 @@ class HorizonRegressions(ABC):
             # A path with gaps is bridged, and drawn only where whole ones are scarce.
             wholeness = (~np.isnan(residuals)).mean(axis=1) ** self.tuning.wholeness_power
             cumulative = np.cumsum(self.residual_weights * wholeness)
-            self._paths[horizons] = _ResidualPaths(_bridged(residuals), cumulative / cumulative[-1])
+            if cumulative[-1] > 0:
+                paths = _ResidualPaths(_bridged(residuals), cumulative / cumulative[-1])
+            else:
+                # No case near the time of year has reached these horizons, so nearer ones stand in.
+                paths = self._residual_paths(range(horizons.start - 1, horizons.stop - 1))
+            self._paths[horizons] = paths
         return self._paths[horizons]
 
 

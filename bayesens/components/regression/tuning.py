@@ -1,6 +1,7 @@
 """The constants that both regressions have. Each model gives them values of its own."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from bayesens.storage import Saveable
 
@@ -29,6 +30,8 @@ class RegressionTuning(Saveable):
     wholeness_power: float = 8
     marginal_draws: int = 8_000
     kernel_share: float = 0.2
+    # Draws above a location's highest value so far are bent to stay below this multiple of it.
+    headroom: float | None = 30
 
     def penalty_at(self, horizon: int) -> float:
         """Give the ridge penalty of a horizon."""
@@ -36,4 +39,8 @@ class RegressionTuning(Saveable):
 
 
 # What fits of formats 1 and 2, which did not store these, were made with.
-SHARED_BEFORE_FORMAT_3 = {"penalty_horizons": 8, "wholeness_power": 8}
+SHARED_BEFORE_FORMAT_3: dict[str, Any] = {
+    "penalty_horizons": 8,
+    "wholeness_power": 8,
+    "headroom": None,
+}
