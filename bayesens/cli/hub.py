@@ -21,6 +21,7 @@ from bayesens.cli.hub_flags import (
     add_horizons_flag,
     add_hub_argument,
     hub_files,
+    opened_hub,
 )
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, WRITTEN, reads, writes
@@ -108,10 +109,15 @@ def register(commands: Commands) -> None:
     add_truth_flags(combine)
     combine.set_defaults(run=_combine)
 
-    validate = add_command(actions, "validate", "check a file against tasks.json", _VALIDATE)
-    validate.add_argument("file", type=READ, metavar="FILE", help="one model's file for one round")
+    validate = add_command(actions, "validate", "check a submission as the hub would", _VALIDATE)
     validate.add_argument(
-        "--hub", type=reads(hub_files), required=True, metavar="HUB", help="the hub's folder"
+        "file", type=READ, metavar="FILE", help="one model's file for one round, or its metadata"
+    )
+    validate.add_argument(
+        "--hub",
+        type=reads(hub_files),
+        metavar="HUB",
+        help="the hub's folder (default: the hub that holds the file)",
     )
     add_habit_flags(validate)
     validate.add_argument(
@@ -141,43 +147,51 @@ def _combined_file(text: str, arguments: argparse.Namespace) -> list[Path]:
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.hub import Hub
     from bayesens.hub.scoring.summary import format_hub_summary, summarise_hub_scores
     from bayesens.hub.scoring.table import score_hub
     from bayesens.tables.writing import write_table
 
-    hub = Hub(arguments.hub, tasks=arguments.tasks)
     names = ("models", "target", "horizons", "as_of", "since", "output_type", "support")
     options = {name: getattr(arguments, name) for name in names}
-    scores = score_hub(hub, read_truth(hub, arguments), step=step_option(arguments), **options)
+    with opened_hub(arguments) as hub:
+        scores = score_hub(hub, read_truth(hub, arguments), step=step_option(arguments), **options)
     write_table(scores, arguments.out)
     say(f"wrote {arguments.out}: {len(scores)} rows")
     print(format_hub_summary(summarise_hub_scores(scores)))
 
 
 def _combine(arguments: argparse.Namespace) -> None:
+    with opened_hub(arguments) as hub:
+        _combine_round(hub, arguments)
+
+
+def _combine_round(hub: Any, arguments: argparse.Namespace) -> None:
     from bayesens.atomic import together
-    from bayesens.hub.hub import Hub, files_of, hub_for_round
+    from bayesens.hub.hub import files_of, hub_for_round
     from bayesens.hub.output.files import parse_name
     from bayesens.hub.pooling.combine import is_open, weigh_output
     from bayesens.hub.roles import independent_models
     from bayesens.overwriting import protecting
     from bayesens.tables.writing import write_table
 
-    hub, interval = Hub(arguments.hub, tasks=arguments.tasks), given_interval(arguments)
+    interval = given_interval(arguments)
     if arguments.round in hub.rounds and arguments.round not in files_of(hub).config.round_ids:
         say(f"tasks.json does not list {arguments.round}, so the nearest round's rules are used")
         hub = hub_for_round(hub, arguments.round)
     fit, named = given_fit(arguments, hub.models), parse_name(arguments.out)
-    own, models = named.model_id if named else arguments.model_id, arguments.models
+    ensemble_id, models = named.model_id if named else arguments.model_id, arguments.models
     if models is None and is_open(fit):
-        models, left_out = independent_models(files_of(hub), own)
+        models, left_out = independent_models(files_of(hub), ensemble_id)
         for reason in left_out:
             say(reason)
-    elif models is None and own in hub.models and (fit is None or own not in fit.components):
+    elif (
+        models is None
+        and ensemble_id in hub.models
+        and (fit is None or ensemble_id not in fit.components)
+    ):
         # A second run must not pool the file that the first one wrote into the hub.
-        models = [model for model in hub.models if model != own]
-        say(f"left out {own}, which is the ensemble itself")
+        models = [model for model in hub.models if model != ensemble_id]
+        say(f"left out {ensemble_id}, which is the ensemble itself")
     read = [
         paths
         for key, paths in files_of(hub).output.files.items()
@@ -203,8 +217,8 @@ def _combine(arguments: argparse.Namespace) -> None:
             rows = tables[arguments.interval_out].drop(columns=["lower", "upper"])
         if arguments.weights:
             tables[arguments.weights] = weighed.pool.weights_table()
-        if own != arguments.model_id:
-            _refuse_to_replace_a_model(hub, own, rows, arguments)
+        if ensemble_id != arguments.model_id:
+            _refuse_to_replace_a_model(hub, ensemble_id, rows, arguments)
         with together():
             path = hub.write(rows, arguments.out, model_id=arguments.model_id)
             for name, table in tables.items():
@@ -237,7 +251,19 @@ def _refuse_to_replace_a_model(
 
 
 def _validate(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.hub import Hub
+    from bayesens.hub.submission.wording import NOT_CHECKED, NOT_ENFORCED
 
-    report = Hub(arguments.hub, tasks=arguments.tasks).validate(arguments.file)
-    verdict(report, strict=arguments.strict)
+    arguments.hub = arguments.hub or _hub_around(arguments.file)
+    with opened_hub(arguments) as hub:
+        report = hub.validate(arguments.file)
+    verdict(report, strict=False)
+    doubts = [note for note in report.notes if not note.startswith((NOT_CHECKED, NOT_ENFORCED))]
+    if arguments.strict and doubts:
+        raise BayesensError(f"{report.source}: {doubts[0]}")
+
+
+def _hub_around(file: str) -> Path:
+    for folder in Path(file).expanduser().resolve().parents:
+        if (folder / "hub-config").is_dir():
+            return folder
+    raise BayesensError(f"{file}: lies in no hub; name the hub's folder with --hub")

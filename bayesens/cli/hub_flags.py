@@ -145,8 +145,10 @@ def hub_files(text: str, arguments: argparse.Namespace) -> list[Path]:
 def _added_files(text: str, arguments: argparse.Namespace) -> list[Path]:
     from bayesens.hub.output.folder import added_files
 
-    own = _own_model(arguments)
-    return [path for key, paths in added_files(text).items() if key[0] != own for path in paths]
+    model_id = _own_model(arguments)
+    return [
+        path for key, paths in added_files(text).items() if key[0] != model_id for path in paths
+    ]
 
 
 def _own_model(arguments: argparse.Namespace) -> str | None:

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesens.atomic import StrPath, atomic_path, remove, together
 from bayesens.hub.hub_files import HubFiles
 from bayesens.hub.output.files import parse_name
+from bayesens.hub.output.folder import enclosing_output
 from bayesens.hub.submission.write import file_name_for
 
 _HIDDEN_FOLDER = ".bayesens"
@@ -37,7 +38,7 @@ class Destination:
     def of(cls, hub: HubFiles, model_id: str, out: StrPath) -> "Destination":
         """Lay out the folder ``out``. A hub's ``model-output`` stands for the model's own there."""
         folder = Path(out).expanduser()
-        output = enclosing_output(folder, hub)
+        output = enclosing_output(folder, hub.output_path)
         if output is None:
             return cls(model_id, folder, folder)
         if folder.resolve() == output:
@@ -53,8 +54,9 @@ class Destination:
         """Name the file of each round. In a hub, a file that is there keeps its format."""
         paths = []
         for round_id in rounds:
-            usable = [p for p in self._earlier(round_id) if p.suffix[1:] in hub.formats]
-            usual = self.submissions / file_name_for(round_id, self.model_id, hub.formats)
+            formats = hub.config.formats(round_id) or hub.formats
+            usable = [path for path in self._earlier(round_id) if path.suffix[1:] in formats]
+            usual = self.submissions / file_name_for(round_id, self.model_id, formats)
             paths.append(usable[0] if usable else usual)
         return paths
 
@@ -86,22 +88,15 @@ class Destination:
 
 def side_folder(submission: Path, hub: HubFiles | None = None) -> Path:
     """Give the folder that holds a submission's weights, flags and pictures, if it has any."""
-    output, name = enclosing_output(submission.parent, hub), parse_name(submission)
+    output, name = (
+        enclosing_output(submission.parent, hub.output_path if hub else None),
+        parse_name(submission),
+    )
     if output is None or name is None:
         return submission.parent
     # Earlier releases wrote these beside the submission, wherever that was.
     side = _side_of(output, name.model_id)
     return side if side.is_dir() else submission.parent
-
-
-def enclosing_output(folder: Path, hub: HubFiles | None = None) -> Path | None:
-    """Give the ``model-output`` that a folder is or lies in, of this hub or of any other."""
-    known = hub.output_path.resolve() if hub else None
-    real = folder.resolve()
-    for each in (real, *real.parents):
-        if each == known or (each.name == "model-output" and (each.parent / "hub-config").is_dir()):
-            return each
-    return None
 
 
 def _side_of(output: Path, model_id: str) -> Path:

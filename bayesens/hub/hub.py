@@ -15,7 +15,7 @@ from bayesens.hub.config.columns import numbers, typed
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.hub_files import HubFiles
 from bayesens.hub.output.selection import OutputSelection, chosen, chosen_rounds, listed
-from bayesens.hub.submission.write import validate_file, validate_rows
+from bayesens.hub.submission.validate import validate_file, validate_rows
 from bayesens.hub.truth.files import TruthFiles, read_target_data
 from bayesens.surveillance.headings import Columns
 from bayesens.tables.reading import Dialect
@@ -160,12 +160,15 @@ class Hub(Displayable):
         return read_target_data(self._files.config, path, named, dialect)
 
     def validate(self, forecasts: StrPath | pd.DataFrame) -> ValidationReport:
-        """Check one model's forecasts for one round against the hub's ``tasks.json``.
+        """Check one model's forecasts for one round as the hub's own validation would.
+
+        A file's name, its place and its model's metadata are checked too. The notes list any check
+        of the hub's ``validations.yml`` that could not be run.
 
         Parameters
         ----------
         forecasts : str, path or DataFrame
-            The file, or its rows.
+            The file or its rows, or a model's metadata file.
 
         Returns
         -------
@@ -173,7 +176,7 @@ class Hub(Displayable):
         """
         if isinstance(forecasts, pd.DataFrame):
             return validate_rows(forecasts, self._files.config)
-        return validate_file(forecasts, self._files.config, self._files.formats)
+        return validate_file(forecasts, self._files.config, self._files.formats, self._files.output)
 
     def write(
         self, forecasts: pd.DataFrame, path: StrPath, *, model_id: str = DEFAULT_MODEL_ID

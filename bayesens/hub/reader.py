@@ -84,10 +84,9 @@ class RoundReader:
                 if batch.blocks:
                     yield batch
         if faults:
-            others = f"; and {len(faults) - 1} earlier files, which hub score names" * (
-                len(faults) > 1
-            )
-            warn(faults[-1] + others)
+            *earlier, last = faults
+            others = f"; and {len(earlier)} earlier files, which hub score names" if earlier else ""
+            warn(last + others)
         if not quiet:
             warn_of_clipping(clipped)
 

@@ -36,6 +36,7 @@ _DATES = _WEEKS.strftime("%Y-%m-%d").to_numpy(dtype=object)
 _FIRST = _WEEKS.get_loc("2024-11-23")
 _ROUNDS = range(_FIRST, _FIRST + 24)
 _HORIZONS = np.arange(4)
+_LOG_BIAS_ONCE_WRONG = 0.7
 _PATHS = 400
 # The share of a week's admissions that its first, second and third releases hold.
 _REPORTED = (0.9, 0.97, 1.0)
@@ -142,7 +143,7 @@ def _paths(model: _Model, means: np.ndarray, week: int, rng: np.random.Generator
     future = means[:, week:]
     is_past_peak = week > _FIRST + means[:, _FIRST:].argmax(axis=1, keepdims=True)
     error = np.where(is_past_peak, model.after, model.before)
-    bias = 0.7 * (week - _FIRST >= model.goes_wrong)
+    bias = _LOG_BIAS_ONCE_WRONG if week - _FIRST >= model.goes_wrong else 0.0
     centre = np.log(future) + bias + error * _wander(future.shape, rng)
     return np.exp(centre + model.claimed * _wander((_PATHS, *future.shape), rng))
 

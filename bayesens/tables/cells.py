@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", ".", "-", "--", "\u2013", "\u2014"}
 )
 
+_NEARLY_ALL = 0.8
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))")
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -30,6 +32,8 @@ def name_key(name: object) -> str:
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
+# Snapshots and partitions repeat the same few labels in file after file.
+@lru_cache(maxsize=2**14)
 def tidy(cell: str) -> str:
     """Trim a cell, and undo the two ways of keeping text from being read as a formula."""
     text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
@@ -51,7 +55,9 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str | None:
         cells = cells.filter(pc.invert(pc.match_substring_regex(cells, _EITHER_WAY)))
         for mark, pattern in _EVIDENCE.items():
             votes[mark] += pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
-    return next((mark for mark, count in votes.items() if count > 0.8 * sum(votes.values())), None)
+    return next(
+        (mark for mark, count in votes.items() if count > _NEARLY_ALL * sum(votes.values())), None
+    )
 
 
 def parse_number(cell: str, decimal: str) -> float | None:

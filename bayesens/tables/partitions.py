@@ -16,14 +16,22 @@ _SUFFIXES = (".parquet", ".arrow", ".csv", ".gz")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read_partitions(folder: Path, dialect: Dialect) -> Table:
-    """Read every table under a folder. A file's own column outranks a partition's."""
+def partition_files(folder: Path) -> list[Path]:
+    """List the tables in and below a folder, less the hidden ones."""
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix in _SUFFIXES
+        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+        and path.is_file()
+    ]
+
+
+def read_partitions(folder: Path, paths: list[Path], dialect: Dialect) -> Table:
+    """Read some tables under a folder as one. A file's own column outranks a partition's."""
     parts, rows = [], 0
-    for path in sorted(folder.rglob("*")):
-        *parents, name = path.relative_to(folder).parts
-        is_hidden = any(part.startswith((".", "_")) for part in (*parents, name))
-        if is_hidden or path.suffix not in _SUFFIXES or not path.is_file():
-            continue
+    for path in paths:
+        parents = path.relative_to(folder).parent.parts
         grid = grid_of_bytes(read_bytes(path), str(path), (), dialect.encoding)
         columns = dict(zip(grid.header, grid.columns, strict=True))
         for key, mark, value in (unquote(parent).partition("=") for parent in parents):

@@ -67,9 +67,10 @@ def relabel(values: Iterable[object], respell: Callable[[str], str] = str) -> pd
         codes, distinct = pd.factorize(values)
     if getattr(distinct, "dtype", None) == np.float32:
         distinct = np.asarray(distinct).astype(str).astype(float)
-    texts = [respell(label(value)) for value in np.asarray(distinct, dtype=object)] + [""] * bool(
-        (codes < 0).any()
-    )
+    texts = [respell(label(value)) for value in np.asarray(distinct, dtype=object)]
+    if (codes < 0).any():
+        # A missing value has the code -1, and so takes the last text.
+        texts.append("")
     merged, categories = pd.factorize(np.array(texts, dtype=object), sort=True)
     merged = merged.astype(np.min_scalar_type(-len(texts) - 1))
     return pd.Categorical.from_codes(
@@ -137,7 +138,7 @@ def _kind_of(name: str, texts: pd.Series, config: TasksConfig | None) -> str:
     if all(ISO_DATE.fullmatch(text) for text in texts) and dates(texts).notna().all():
         return "date"
     if all(_NUMBER.fullmatch(text) and number_label(text) == text for text in texts):
-        is_whole = (numbers(texts) % 1 == 0) & (np.abs(numbers(texts)) < 2**31)
+        is_whole = (numbers(texts) % 1 == 0) & (np.abs(numbers(texts)) <= np.iinfo(np.int32).max)
         return "integer" if is_whole.all() else "number"
     return "text"
 

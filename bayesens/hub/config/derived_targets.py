@@ -25,6 +25,8 @@ from bayesens.tables.reading import read_table
 RATE_CHANGE, PEAK_WEEK, PEAK_HEIGHT = "rate change", "peak week", "peak height"
 CATEGORIES = ("large_decrease", "decrease", "stable", "increase", "large_increase")
 
+_RATE_PER = 100_000
+
 
 @dataclass(frozen=True)
 class Thresholds:
@@ -46,6 +48,10 @@ class Thresholds:
             )
 
 
+_FIRST_SEASON_OF_DEFAULTS = 2024
+_EARLIER_THRESHOLDS = Thresholds(stable=(1.0, 1.0, 2.0, 2.5), large=(2.0, 3.0, 4.0, 5.0))
+
+
 def season_of(days: Any) -> Any:
     """Give the year in which the season of a date, or of each of several, starts."""
     return MMWR.season(MMWR.week_of(days))
@@ -53,8 +59,8 @@ def season_of(days: Any) -> Any:
 
 def published_thresholds(day: pd.Timestamp) -> Thresholds:
     """Give the thresholds that FluSight published for the season of a round's date."""
-    if season_of(day) <= 2023:
-        return Thresholds((1.0, 1.0, 2.0, 2.5), (2.0, 3.0, 4.0, 5.0))
+    if season_of(day) < _FIRST_SEASON_OF_DEFAULTS:
+        return _EARLIER_THRESHOLDS
     return Thresholds()
 
 
@@ -69,9 +75,12 @@ def rate_change(
     change, horizon = np.asarray(change, dtype=float), np.asarray(horizon, dtype=float)
     is_listed = (horizon >= 0) & (horizon < len(thresholds.stable))
     place = np.where(is_listed, horizon, 0).astype(int)
-    rate = np.abs(change) * 1e5 / np.asarray(population, dtype=float)
-    size = sum(rate >= np.array(edges)[place] for edges in (thresholds.stable, thresholds.large))
-    category = 2 + np.sign(change) * size * (np.abs(change) >= thresholds.least_count)
+    rate = np.abs(change) * _RATE_PER / np.asarray(population, dtype=float)
+    is_stable = rate < np.array(thresholds.stable)[place]
+    is_stable = is_stable | (np.abs(change) < thresholds.least_count)
+    is_large = rate >= np.array(thresholds.large)[place]
+    steps_from_stable = np.select([is_stable, is_large], [0, 2], default=1)
+    category = CATEGORIES.index("stable") + np.sign(change) * steps_from_stable
     return np.where(is_listed & ~np.isnan(rate), category, np.nan)
 
 
@@ -111,36 +120,39 @@ def derived_targets(config: TasksConfig) -> dict[str, Derived]:
     A rate change has the five categories. A peak week is a pmf over dates, and a peak height is any
     other peak that is not a step ahead; it has the weeks of its series' peak week.
     """
-    rules = {about["target_id"]: rule for rule in config.rules for about in rule.targets}
-    ids: dict[str, dict[str, None]] = {target: {} for target in rules}
+    categories: dict[str, dict[str, None]] = {target: {} for target in config.targets}
     for rule in config.rules:
-        for about in rule.targets if rule.output_type in ("pmf", "cdf") else ():
-            ids[about["target_id"]] |= dict.fromkeys(rule.ids)
+        if rule.output_type in ("pmf", "cdf"):
+            for metadata in rule.targets:
+                categories[metadata["target_id"]] |= dict.fromkeys(rule.ids)
     about = config.targets
-    series = [t for t in rules if about[t].get("is_step_ahead", True) and not ids[t]]
-    found = {}
-    for target in rules:
-        words = _words(about[target]) | _words(about[target], "target_name")
-        is_peak = bool({"peak", "highest"} & words) and not about[target].get("is_step_ahead")
-        if set(ids[target]) == set(CATEGORIES):
-            kind = RATE_CHANGE
-        elif is_peak and ids[target] and all(map(day_of, ids[target])):
-            kind = PEAK_WEEK
-        elif is_peak and not ids[target] and not {"time", "timing"} & words:
-            kind = PEAK_HEIGHT
-        else:
-            continue
-        counts = [t for t in series if is_counted(str(about[t].get("target_units")))]
-        if base := _most_alike(about, target, counts if kind == RATE_CHANGE else series):
-            found[target] = Derived(kind, base, tuple(ids[target]) if kind == PEAK_WEEK else ())
-    weeks = {each.base: each.listed for each in found.values() if each.kind == PEAK_WEEK}
-    return {
-        target: Derived(each.kind, each.base, weeks[each.base])
-        if each.kind == PEAK_HEIGHT
-        else each
-        for target, each in found.items()
-        if each.kind != PEAK_HEIGHT or each.base in weeks
-    }
+    series = [t for t in about if about[t].get("is_step_ahead", True) and not categories[t]]
+    counts = [t for t in series if is_counted(str(about[t].get("target_units")))]
+    derived = {}
+    for target in about:
+        kind = _kind_of(about[target], tuple(categories[target]))
+        if kind and (base := _most_alike(about, target, counts if kind == RATE_CHANGE else series)):
+            weeks = tuple(categories[target]) if kind == PEAK_WEEK else ()
+            derived[target] = Derived(kind, base, weeks)
+    peak_weeks = {each.base: each.listed for each in derived.values() if each.kind == PEAK_WEEK}
+    for target, each in list(derived.items()):
+        if each.kind == PEAK_HEIGHT and each.base in peak_weeks:
+            derived[target] = Derived(PEAK_HEIGHT, each.base, peak_weeks[each.base])
+        elif each.kind == PEAK_HEIGHT:
+            del derived[target]
+    return derived
+
+
+def _kind_of(about: Mapping[str, object], categories: tuple[str, ...]) -> str | None:
+    """Tell which kind of derived target one is, if any, from its metadata and its categories."""
+    if set(categories) == set(CATEGORIES):
+        return RATE_CHANGE
+    words = _words(about) | _words(about, "target_name")
+    if about.get("is_step_ahead") or not {"peak", "highest"} & words:
+        return None
+    if categories:
+        return PEAK_WEEK if all(map(day_of, categories)) else None
+    return None if {"time", "timing"} & words else PEAK_HEIGHT
 
 
 def read_populations(folder: Path, locations: Sequence[str], day: pd.Timestamp) -> np.ndarray:
@@ -152,7 +164,8 @@ def read_populations(folder: Path, locations: Sequence[str], day: pd.Timestamp) 
     names = (f"locations_{season}{(season + 1) % 100:02d}.csv", "locations.csv")
     for path in (folder / "auxiliary-data" / name for name in names):
         if path.is_file() and (listed := _populations(path, read_bytes(path))):
-            return listed[1][match_locations(locations, listed[0])]
+            places, sizes = listed
+            return sizes[match_locations(locations, places)]
     return np.full(len(locations), np.nan)
 
 
@@ -175,7 +188,7 @@ def _most_alike(
     about: Mapping[str, Mapping[str, object]], target: str, series: list[str]
 ) -> str | None:
     """Give the one series whose id has the most words in common with a target's."""
-    own = _words(about[target])
-    shared = {t: (len(own & _words(about[t])), -len(_words(about[t]) - own)) for t in series}
+    words = _words(about[target])
+    shared = {t: (len(words & _words(about[t])), -len(_words(about[t]) - words)) for t in series}
     best = [name for name in series if shared[name] == max(shared.values())]
     return best[0] if len(best) == 1 else None

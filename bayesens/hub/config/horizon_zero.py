@@ -36,9 +36,7 @@ def horizon_zero(config: TasksConfig, round_id: str, rule: OutputRule, target: s
     day = config.date(round_id)
     assert day is not None
     possible = [days for days in range(7) if _is_weekday_of(day + pd.Timedelta(days=days), listed)]
-    days = config.habits.horizon_zero(round_id, target)
-    if days is None:
-        days = _from_calendar(config, round_id, column)
+    days = shown_horizon_zero(config, round_id, target)
     if days is None:
         days = _from_listed_dates(config, rule, listed, possible)
     if days % 7 not in possible:
@@ -47,6 +45,15 @@ def horizon_zero(config: TasksConfig, round_id: str, rule: OutputRule, target: s
             f"as {min(listed):%Y-%m-%d}; say where it lies with {_FLAG}"
         )
     return days
+
+
+def shown_horizon_zero(
+    config: TasksConfig, round_id: str, target: str, without: str | None = None
+) -> int | None:
+    """Give horizon 0 if the user, the hub's files or its calendar show it, and guess nothing."""
+    days = config.habits.horizon_zero(round_id, target, without)
+    column = date_column(config.columns(round_id), config)
+    return _from_calendar(config, round_id, column) if days is None and column else days
 
 
 def _is_weekday_of(day: pd.Timestamp, listed: set[pd.Timestamp]) -> bool:

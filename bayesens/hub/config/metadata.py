@@ -1,8 +1,7 @@
-"""Read a model's metadata file, and hold it against the hub's schema."""
+"""Read a hub's YAML files, and hold a model's metadata against the hub's schema."""
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -18,13 +17,19 @@ UNFILLED = "FILL_IN"
 
 _LARGEST_BYTES = 2**20
 _LONGEST_MESSAGE = 200
+_URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:\S+")
 
 
-class _MetadataLoader(yaml.SafeLoader):
+class RExpression(str):
+    """R code in a YAML file, marked there by ``!expr``. It is held as text, and never run."""
+
+
+class _HubLoader(yaml.SafeLoader):
     """Safe loading that leaves dates as text, as the hubs' own reader does."""
 
 
-_MetadataLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+_HubLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+_HubLoader.add_constructor("!expr", lambda _, node: RExpression(node.value))
 
 
 def metadata_paths(hub: Path, model_id: str) -> list[Path]:
@@ -44,7 +49,7 @@ def _fields(path: Path, content: bytes) -> dict[str, Any]:
         raise BayesensError(f"{path}: is too large to be a hub's YAML file")
     text = decode(content, str(path))
     try:
-        document = yaml.load(text, _MetadataLoader)
+        document = yaml.load(text, _HubLoader)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
@@ -63,38 +68,27 @@ def read_schema(hub: Path) -> dict[str, Any] | None:
     return read_json(path) if path.is_file() else None
 
 
-@dataclass(frozen=True)
-class SchemaFault:
-    """One way in which metadata breaks the schema, at a field such as ``model_contributors/1``."""
-
-    field: str
-    cause: str
-    is_omission: bool
-
-
-def schema_faults(value: object, schema: Mapping[str, Any]) -> list[SchemaFault]:
+def schema_faults(value: object, schema: Mapping[str, Any]) -> list[str]:
     """List how a value breaks a JSON Schema. No reference to another document is fetched."""
     import jsonschema
     from referencing import Registry
     from referencing.exceptions import Unresolvable
 
+    formats = jsonschema.FormatChecker(["email"])
+    formats.checks("uri")(lambda text: not isinstance(text, str) or bool(_URI.fullmatch(text)))
     kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)
-    validator = kind(
-        schema, registry=Registry(), format_checker=jsonschema.FormatChecker(["email"])
-    )
     try:
-        errors = list(validator.iter_errors(value))
+        errors = list(kind(schema, registry=Registry(), format_checker=formats).iter_errors(value))
     except (Unresolvable, jsonschema.exceptions.UnknownType, re.error, TypeError) as failure:
         cause = str(failure).splitlines()[0]
         raise BayesensError(f"the hub's schema for metadata cannot be applied: {cause}") from None
     faults = []
     for error in errors:
-        steps = [str(step + 1) if isinstance(step, int) else step for step in error.absolute_path]
-        cause = error.message
+        steps = [step + 1 if isinstance(step, int) else step for step in error.absolute_path]
+        cause = error.message[:_LONGEST_MESSAGE]
         if error.validator == "maxLength":
-            cause = f"has {len(error.instance)} characters, and may have {error.validator_value}"
-        is_omission = error.validator == "required"
-        faults.append(SchemaFault("/".join(steps), cause[:_LONGEST_MESSAGE], is_omission))
+            cause = f"has more than {error.validator_value} characters"
+        faults.append(f"{'/'.join(map(str, steps))}: {cause}" if steps else cause)
     return faults
 
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesens.forecasts.support import Support
-from bayesens.hub.config.units import is_counted, is_proportion
-
-_PERCENT = 100.0
+from bayesens.hub.config.units import PERCENT, is_counted, is_proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class OutputRule:
         if self.limits.upper <= 1:
             return 1.0
         is_shown = self.is_in_percent is not None and self.is_in_percent(target)
-        return _PERCENT if self.limits.upper == _PERCENT or is_shown else 1.0
+        return PERCENT if self.limits.upper == PERCENT or is_shown else 1.0
 
     def permits(self, column: str, values: Iterable[str]) -> np.ndarray:
         """Mark the labels that a task column may hold. An unused column must stay empty."""

@@ -18,6 +18,8 @@ _ORIGINS = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
 
 _DAYS = re.compile(r"[-+]?\d{1,4}(\.0)?")
 _USUAL_WINDOW = pd.Timedelta(days=6)
+_DAYS_IN_YEAR = 365.25
+_WEEKS_IN_EVERY_YEAR = 52
 _SEASON_GAP = pd.Timedelta(weeks=9)
 
 
@@ -103,7 +105,7 @@ def _edge(stated: object, anchor: pd.Timestamp | None) -> pd.Timestamp | None:
 @lru_cache(maxsize=2**12)
 def day_of(text: str) -> pd.Timestamp | None:
     """Read a date such as 2025-01-11, and give None for anything else."""
-    if len(text) != 10 or text[4] != "-" or text[7] != "-":
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         return None
     try:
         day = pd.Timestamp(text)
@@ -135,11 +137,11 @@ def season_weeks(listed: tuple[str, ...], day: pd.Timestamp) -> tuple[str, ...]:
     breaks = np.flatnonzero(dates[1:] - dates[:-1] > _SEASON_GAP) + 1
     seasons = [dates[part] for part in np.split(np.arange(len(dates)), breaks)]
     weeks = min(seasons, key=lambda season: abs(season.mean() - day))
-    years = round((day - weeks.mean()).days / 365.25)
+    years = round((day - weeks.mean()).days / _DAYS_IN_YEAR)
     if years and not weeks[0] <= day <= weeks[-1]:
         ends = MMWR.week_of(weeks[[0, -1]])
         year, number = MMWR.year_week(ends)
-        moves = MMWR.week(year + years, np.minimum(number, 52)) - ends
+        moves = MMWR.week(year + years, np.minimum(number, _WEEKS_IN_EVERY_YEAR)) - ends
         first, last = weeks[[0, -1]] + pd.to_timedelta(7 * moves, unit="D")
         weeks = pd.date_range(first, last, freq="7D")
     return tuple(weeks.strftime("%Y-%m-%d"))

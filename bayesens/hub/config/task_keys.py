@@ -1,6 +1,6 @@
 """What a tidy task is: its round, its target, and the day that it is about."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.config.tasks import ROUND_ID, TasksConfig
 
 _DAYS_IN = {"day": 1, "week": 7}
+_LONGEST_MONTH = 31
 _FARTHEST_DAYS = 36_525
 _PARTS = ("clade", "variant", "strain", "lineage", "subtype", "serotype", "pathogen", "category")
 _DAY = np.timedelta64(1, "D")
@@ -27,24 +28,24 @@ def round_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
 
 def round_dates(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
     """Give each tidy row's date of forecast: its round's id, or else a customary column."""
-    found = None
+    days = None
     for name in dict.fromkeys([*(config.round_columns if config else ()), *ROUND_COLUMNS]):
-        if name in tasks and (found is None or found.hasnans):
-            found = dates(tasks[name]) if found is None else found.fillna(dates(tasks[name]))
-    return pd.Series(pd.NaT, index=tasks.index, dtype="M8[s]") if found is None else found
+        if name in tasks and (days is None or days.hasnans):
+            days = dates(tasks[name]) if days is None else days.fillna(dates(tasks[name]))
+    return pd.Series(pd.NaT, index=tasks.index, dtype="M8[s]") if days is None else days
 
 
 def target_ids(tasks: pd.DataFrame, config: TasksConfig | None) -> pd.Series:
     """Give each tidy row's target, which a hub may spread over several columns or none."""
-    found = np.array(tasks["target"] if "target" in tasks else [""] * len(tasks), dtype=object)
+    targets = np.array(tasks["target"] if "target" in tasks else [""] * len(tasks), dtype=object)
     for target, keys in config.target_keys.items() if config else ():
         is_usable = all(name in tasks for name in keys) and (keys or "target" not in tasks)
         if is_usable and keys != {"target": target}:
             matches = np.ones(len(tasks), dtype=bool)
             for name, value in keys.items():
                 matches &= (tasks[name] == value).to_numpy()
-            found[matches] = target
-    return pd.Series(found, index=tasks.index, dtype=object)
+            targets[matches] = target
+    return pd.Series(targets, index=tasks.index, dtype=object)
 
 
 def date_column(columns: Iterable[str], config: TasksConfig | None) -> str | None:
@@ -83,9 +84,12 @@ def target_dates(tasks: pd.DataFrame, config: TasksConfig | None, target: str) -
         return dates(tasks[column])
     start, about = round_dates(tasks, config), config.targets.get(target, {}) if config else {}
     if "horizon" not in tasks:
-        return start.where(np.full(len(tasks), bool(config and config.date_col in tasks)))
+        is_about_round = config is not None and config.date_col in tasks
+        return start if is_about_round else pd.Series(pd.NaT, start.index, start.dtype)
     unit, steps = about.get("time_unit") or "week", numbers(tasks["horizon"])
-    steps = np.where(np.abs(steps) * _DAYS_IN.get(unit, 31) < _FARTHEST_DAYS, steps, np.nan)
+    steps = np.where(
+        np.abs(steps) * _DAYS_IN.get(unit, _LONGEST_MONTH) < _FARTHEST_DAYS, steps, np.nan
+    )
     if unit in _DAYS_IN:
         zero = (config.habits.stated_horizon_zero or 0) if config else 0
         return start + pd.to_timedelta(zero + steps * _DAYS_IN[unit], unit="D")
@@ -116,9 +120,17 @@ def _days_in_step(about: Mapping[str, Any]) -> float:
 
 def spanned_columns(tasks: pd.DataFrame, rule: OutputRule, config: TasksConfig | None) -> list[str]:
     """Name the task columns that a draw must span, less those that follow from others."""
-    follows = {*rule.derived, *[date_column(tasks, config)] * ("horizon" in tasks)}
+    follows = derived_columns(tasks, rule, config)
     fixed = {*rule.sampling["compound_taskid_set"], *round_columns(tasks, config)}
     return [name for name in tasks if name not in fixed | follows]
+
+
+def derived_columns(
+    columns: Collection[str], rule: OutputRule, config: TasksConfig | None
+) -> set[str]:
+    """Name the task columns that follow from others, as a target date does from a horizon."""
+    dated = date_column(columns, config)
+    return {*rule.derived, dated} if dated and "horizon" in columns else set(rule.derived)
 
 
 def round_columns(tasks: pd.DataFrame, config: TasksConfig | None) -> list[str]:

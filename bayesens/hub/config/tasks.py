@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from bayesens.atomic import StrPath
-from bayesens.errors import BayesensError
+from bayesens.errors import BayesensError, listing
 from bayesens.hub.config.habits import Habits
 from bayesens.hub.config.output_rule import OutputRule
+from bayesens.hub.config.places import Places
 from bayesens.hub.config.schedule import (
     RoundDays,
     Schedule,
@@ -54,12 +55,14 @@ class TasksConfig:
         self._raw: dict[str, list[Any]] = {}
         self._raw_ids: list[Any] = []
         self._model_tasks = 0
+        self._formats: dict[str, list[str]] = {}
         try:
             self.derived = frozenset(_as_list(document.get("derived_task_ids")))
             for entry in document["rounds"]:
                 self._add_round(entry)
             pinned = _KIND_OF_DATATYPE.get(document.get("output_type_id_datatype", "auto"))
             self.id_kind = pinned or _kind(self._raw_ids)
+            # Working out the limits here refuses malformed ones at once.
             if not [rule.limits for rule in self.rules]:
                 raise ValueError("it has no tasks")
         except (KeyError, TypeError, AttributeError, ValueError) as error:
@@ -94,6 +97,23 @@ class TasksConfig:
         return {about["target_id"]: about for rule in self.rules for about in rule.targets}
 
     @cached_property
+    def places(self) -> Places:
+        """The locations, with one spelling for each."""
+        last_days = {
+            rule: max(filter(None, map(self.date, rule.round_ids)), default=pd.Timestamp.min)
+            for rule in self.rules
+        }
+        lists: dict[pd.Timestamp, dict[str, None]] = {}
+        for rule in sorted(self.rules, key=last_days.__getitem__, reverse=True):
+            names = dict.fromkeys(rule.allowed.get("location", ()))
+            lists.setdefault(last_days[rule], {}).update(names)
+        places = Places([list(names) for names in lists.values()], self.folder)
+        if places.respelt:
+            pairs = listing((f"{old} is {new}" for old, new in places.respelt.items()), most=4)
+            self.habits.note(f"earlier rounds spell some locations otherwise: {pairs}")
+        return places
+
+    @cached_property
     def date_col(self) -> str | None:
         """The column that ``target-data.json`` names as the date of an observation."""
         path = self.folder / "hub-config" / "target-data.json"
@@ -121,6 +141,10 @@ class TasksConfig:
     def columns(self, round_id: str) -> list[str]:
         """Give the task columns of one round's files."""
         return list(dict.fromkeys(name for r in self.of_round(round_id) for name in r.allowed))
+
+    def formats(self, round_id: str) -> list[str]:
+        """Give the file formats that a round takes, if it has its own in place of the hub's."""
+        return self._formats.get(round_id, [])
 
     def due(self, round_id: str) -> pd.Timestamp | None:
         """Give the last day on which a round took forecasts, or None if nothing dates it.
@@ -199,6 +223,7 @@ class TasksConfig:
             required = {name: _labels(values) for name, (values, _) in given.items()}
             allowed = {name: _labels(values) for name, (_, values) in given.items()}
             rounds = allowed[column] if entry["round_id_from_variable"] else [entry["round_id"]]
+            self._formats |= dict.fromkeys(rounds, _as_list(entry.get("file_format")))
             self._schedule.add(rounds, column, allowed, entry.get("submissions_due"))
             for output_type, spec in task["output_type"].items():
                 sampling = spec.get("output_type_id_params") or {}
@@ -247,7 +272,7 @@ def label(value: Any) -> str:
 def read_json(path: StrPath) -> dict[str, Any]:
     """Read one of a hub's configuration files, in which R's reader allows comments."""
     text = decode(read_bytes(path), str(path))
-    text = _STRING_OR_COMMENT.sub(lambda found: found[1] or re.sub(r".", " ", found[0]), text)
+    text = _STRING_OR_COMMENT.sub(lambda match: match[1] or re.sub(r".", " ", match[0]), text)
     try:
         document = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
@@ -263,7 +288,9 @@ def _choices(entry: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _as_list(values: Any) -> list[Any]:
-    return values if isinstance(values, list) else [] if values is None else [values]
+    if values is None:
+        return []
+    return values if isinstance(values, list) else [values]
 
 
 def _labels(values: Iterable[Any]) -> tuple[str, ...]:

@@ -2,6 +2,8 @@
 
 import re
 
+PERCENT = 100.0
+
 _COUNTED = re.compile(
     r"\b(count|number|case|death|admission|hospitali[sz]ation|visit|patient|people|person"
     r"|individual|infection|bed|consultation|detection|encounter|episode|notification|test)s?\b"
@@ -24,6 +26,11 @@ def is_proportion(units: str) -> bool:
     """Tell whether units such as "proportion of visits" lie between 0 and 1."""
     words = units.casefold()
     return bool(re.match(r"proportions?\b", words)) and not re.search(r"%|\bper", words)
+
+
+def is_percent(units: str) -> bool:
+    """Tell whether units such as "percentage of tests" lie between 0 and 100."""
+    return bool(re.match(r"%|percent|pct\b", units.casefold()))
 
 
 def words_of(text: str) -> set[str]:

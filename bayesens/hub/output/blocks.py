@@ -120,13 +120,14 @@ def arrange(
     targets, target_names = pd.factorize(output.targets, sort=True)
     for output_type in output.rows[TYPE].cat.categories:
         rows = np.flatnonzero(chosen & (output.rows[TYPE] == output_type).to_numpy())
-        numbers = output.rules(output_type)[0]
-        groups = ((numbers + 1) * len(target_names) + targets)[output.task[rows]]
+        rule_numbers = output.rules(output_type)[0]
+        groups = ((rule_numbers + 1) * len(target_names) + targets)[output.task[rows]]
         for group in np.flatnonzero(np.bincount(groups)):
             part = rows[groups == group]
             task = output.task[part[0]]
-            is_known = output.config and numbers[task] >= 0
-            rule = output.config.rules[numbers[task]] if output.config and is_known else None
+            rule = None
+            if output.config and rule_numbers[task] >= 0:
+                rule = output.config.rules[rule_numbers[task]]
             target = output.targets[task]
             implied = support or (rule.support(target) if rule else Support())
             blocks.append(_block(output, part, target, output_type, rule, implied))
@@ -144,15 +145,14 @@ def join(parts: list[Forecasts]) -> Forecasts:
     models = sorted({name for part in parts for name in part.models})
     alike: dict[tuple[str, str, OutputRule | None], list[ForecastBlock]] = {}
     joined = Forecasts(tasks, parts[0].config, models, [])
-    for part, own in zip(
-        parts, np.split(place, np.cumsum([len(p.tasks) for p in parts])), strict=False
-    ):
+    ends = np.cumsum([len(part.tasks) for part in parts])
+    for part, rows in zip(parts, np.split(place, ends[:-1]), strict=True):
         columns = np.searchsorted(models, part.models)
         for kind, marks in part.submitted.items():
             blank = np.zeros((len(tasks), len(models)), dtype=bool)
-            joined.submitted.setdefault(kind, blank)[np.ix_(own, columns)] |= marks
+            joined.submitted.setdefault(kind, blank)[np.ix_(rows, columns)] |= marks
         for block in part.blocks:
-            moved = replace(block, task=own[block.task], model=columns[block.model])
+            moved = replace(block, task=rows[block.task], model=columns[block.model])
             alike.setdefault((block.output_type, block.target, block.rule), []).append(moved)
     blocks = [_joined(alike[key]) for key in sorted(alike, key=lambda key: key[:2])]
     return joined.with_blocks(blocks)
@@ -160,7 +160,9 @@ def join(parts: list[Forecasts]) -> Forecasts:
 
 def rule_ids(rule: OutputRule | None, *, required: bool = False) -> dict[str, str]:
     """Map the tidy spelling of a rule's output type ids to the configuration's own."""
-    ids = () if rule is None else rule.required_ids if required else rule.ids
+    if rule is None:
+        return {}
+    ids = rule.required_ids if required else rule.ids
     return {number_label(name): name for name in ids}
 
 
@@ -201,6 +203,7 @@ def _block(
     rule: OutputRule | None,
     support: Support,
 ) -> ForecastBlock:
+    """Turn the rows of one target, output type and rule into an array."""
     keys = output.task[rows] * len(output.models) + output.model[rows]
     forecast, forecasts = pd.factorize(keys, sort=True)
     codes = output.rows[ID].cat.codes.to_numpy()[rows]
@@ -230,6 +233,7 @@ def _block(
 
 
 def _joined(blocks: list[ForecastBlock]) -> ForecastBlock:
+    """Put together blocks of one target, output type and rule, in order of task and model."""
     first, names = blocks[0], sorted({name for block in blocks for name in block.ids})
     means = None
     if first.output_type == "cdf":
@@ -257,6 +261,7 @@ def _joined(blocks: list[ForecastBlock]) -> ForecastBlock:
 
 
 def _in_order(ids: list[str], rule: OutputRule | None, cdf: np.ndarray | None) -> list[str]:
+    """Sort ids from low to high: as numbers, else as the hub lists them, else by a cdf's mean."""
     values = numbers(pd.Series(ids, dtype=object))
     listed = list(rule_ids(rule))
     if not np.isnan(values).any():

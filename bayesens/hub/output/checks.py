@@ -26,6 +26,7 @@ _LARGEST_VALUE = 1e30
 _HUB_TOLERANCE = 1.5e-8
 # Probabilities that were rounded for the file are still good to score and to pool.
 _ROUNDING_TOLERANCE = 0.02
+_SINGLE_PRECISION = 1e-6
 
 
 # From a model and a round to the name of their file.
@@ -65,7 +66,9 @@ def block_faults(block: ForecastBlock, *, strict: bool) -> Iterator[Fault]:
     values, kind = block.values, block.output_type
     checks = {}
     if kind in ("quantile", "cdf"):
-        slack = 0 if strict else 1e-6 * np.nanmax(np.abs(values), axis=1, keepdims=True)
+        slack = (
+            0 if strict else _SINGLE_PRECISION * np.nanmax(np.abs(values), axis=1, keepdims=True)
+        )
         falls = values < np.fmax.accumulate(values, axis=1) - slack
         checks["the quantiles cross" if kind == "quantile" else "the cdf falls"] = falls.any(axis=1)
         required = list(rule_ids(block.rule, required=True))
@@ -73,7 +76,7 @@ def block_faults(block: ForecastBlock, *, strict: bool) -> Iterator[Fault]:
         if required and (strict or kind == "quantile"):
             checks[f"a required {kind} id is missing"] = _lacks(block, required)
     if kind in ("pmf", "cdf"):
-        margin = 0 if strict else 1e-6
+        margin = 0 if strict else _SINGLE_PRECISION
         outside = (values < -margin) | (values > 1 + margin)
         checks["a probability is outside 0 to 1"] = outside.any(axis=1)
     if kind == "pmf":
@@ -109,8 +112,8 @@ def sound_forecasts(
     everything = Forecasts(output.tasks, output.config, output.models, [])
     for kind in set(output.rows[TYPE].cat.categories) & set(OUTPUT_TYPES):
         marks = everything.submitted[kind] = np.zeros((len(output.tasks), len(output.models)), bool)
-        is_own = (output.rows[TYPE] == kind).to_numpy()
-        marks[output.task[is_own], output.model[is_own]] = True
+        is_of_type = (output.rows[TYPE] == kind).to_numpy()
+        marks[output.task[is_of_type], output.model[is_of_type]] = True
     files = _Files(output, output.models, file_name)
     for cause, marks in row_faults(output):
         files.leave_out(Fault(cause, output.task[marks], output.model[marks]))
@@ -175,17 +178,17 @@ class _Files:
         self.refusals: dict[tuple[str, str], str] = {}
 
     def leave_out(self, fault: Fault) -> None:
+        """Mark the files that have a fault."""
         for task, model in zip(fault.task.tolist(), fault.model.tolist(), strict=True):
             if not self._is_bad[self._rounds[task], model]:
                 self._is_bad[self._rounds[task], model] = True
                 file = self._models[model], self._tasks.rounds[task]
                 where = describe_task(self._tasks.tasks.iloc[task])
-                self.refusals[file] = (
-                    f"left out {self._file_name(*file)}: {fault.cause}"
-                    + f" ({where})" * bool(where)
-                )
+                cause = f"{fault.cause} ({where})" if where else fault.cause
+                self.refusals[file] = f"left out {self._file_name(*file)}: {cause}"
 
     def are_sound(self) -> np.ndarray:
+        """Mark the forecasts whose files have no fault, with shape (task, model)."""
         return ~self._is_bad[self._rounds]
 
 

@@ -38,7 +38,9 @@ def one_distribution_per_task(forecasts: Forecasts) -> Forecasts:
     taken = np.zeros((len(forecasts.tasks), len(forecasts.models)), dtype=bool)
     chosen: list[ForecastBlock] = []
     for output_type in DISTRIBUTIONS:
-        is_alike = np.isin(types, [output_type, *["quantile"] * (output_type == "sample")])
+        is_alike = types == output_type
+        if output_type == "sample":
+            is_alike |= types == "quantile"
         for block in forecasts.blocks:
             if block.output_type == output_type:
                 keep = is_alike[block.task] & ~taken[block.task, block.model]
@@ -77,7 +79,7 @@ def uncertainty(block: ForecastBlock) -> np.ndarray:
     if block.output_type in ("pmf", "cdf"):
         return bins_to_90(bin_probabilities(block))
     low, high = block.support.snap(quantiles_at(block, _CENTRAL_90)).T
-    return high - low + block.support.whole
+    return high - low + 1 if block.support.whole else high - low
 
 
 def quantiles_at(block: ForecastBlock, levels: np.ndarray) -> np.ndarray:
@@ -87,10 +89,10 @@ def quantiles_at(block: ForecastBlock, levels: np.ndarray) -> np.ndarray:
     """
     levels = np.asarray(levels, dtype=float)
     if block.output_type == "sample":
-        found = sample_quantiles(block.values, levels)
+        quantiles = sample_quantiles(block.values, levels)
     else:
-        found = rebuilt_quantiles(block.numeric_ids, block.values, block.support, levels)
-    return np.clip(found, block.support.lower, block.support.upper)
+        quantiles = rebuilt_quantiles(block.numeric_ids, block.values, block.support, levels)
+    return np.clip(quantiles, block.support.lower, block.support.upper)
 
 
 def on_common_levels(block: ForecastBlock) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

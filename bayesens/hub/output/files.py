@@ -1,9 +1,11 @@
 """One model's file for one round: its name, and reading and writing it."""
 
+import os
 import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,7 +16,6 @@ from bayesens.errors import BayesensError, listing
 from bayesens.hub.config.columns import ID, OUTPUT_COLUMNS, TYPE, VALUE, dates, numbers
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.tables.files import read_bytes
-from bayesens.tables.writing import write_table
 
 MODEL_ID = re.compile(r"\w+-\w+", re.ASCII)
 
@@ -23,6 +24,7 @@ _NAME = re.compile(
     r"(?:\.(?:gz|snappy|gzip|brotli|zstd|lz4|lzo|bz2))?\.(?P<format>csv|parquet|arrow)",
     re.ASCII,
 )
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _ARROW_TYPES = {"date": pa.date32(), "integer": pa.int32(), "number": pa.float64()}
 
 
@@ -36,8 +38,8 @@ class FileName(NamedTuple):
 
 def parse_name(path: StrPath) -> FileName | None:
     """Split a file's name, if it has the form that hubs demand."""
-    found = _NAME.fullmatch(Path(path).name)
-    return FileName(**found.groupdict()) if found else None
+    match = _NAME.fullmatch(os.path.basename(path))
+    return FileName(**match.groupdict()) if match else None
 
 
 def read_file(path: StrPath, text_columns: list[str]) -> pa.Table:
@@ -91,10 +93,7 @@ def arrow_schema(config: TasksConfig, round_id: str) -> pa.Schema:
 def write_file(tidy: pd.DataFrame, schema: pa.Schema, path: StrPath) -> None:
     """Write tidy rows as parquet or Arrow if the name says so, and otherwise as CSV."""
     if Path(path).suffix not in (".parquet", ".arrow"):
-        # Whole numbers must have no decimal point, and others must lose no digit.
-        values = [repr(value).removesuffix(".0") for value in tidy[VALUE].tolist()]
-        text = tidy[schema.names].astype(object).assign(**{VALUE: values})
-        write_table(text.where(text != ""), path, missing="NA")
+        _write_csv(tidy[schema.names], path)
         return
     columns = []
     for field in schema:
@@ -111,6 +110,28 @@ def write_file(tidy: pd.DataFrame, schema: pa.Schema, path: StrPath) -> None:
         else:
             with pa.ipc.new_file(str(temporary), schema) as writer:
                 writer.write_table(table)
+
+
+def _write_csv(tidy: pd.DataFrame, path: StrPath) -> None:
+    """Write tidy rows as text, spelling each distinct cell once."""
+    columns = []
+    for name, column in tidy.items():
+        codes, distinct = pd.factorize(column)
+        if name == VALUE:
+            # Whole numbers must have no decimal point, and others must lose no digit.
+            cells = [repr(value + 0.0).removesuffix(".0") for value in distinct.tolist()]
+        else:
+            cells = [_csv_cell(label) for label in distinct.tolist()]
+        columns.append(np.array(cells, dtype=object)[codes].tolist())
+    lines = [",".join(map(_csv_cell, tidy.columns)), *map(",".join, zip(*columns, strict=True))]
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(("\n".join(lines) + "\n").encode())
+
+
+def _csv_cell(label: str) -> str:
+    if _NEEDS_QUOTES.search(label):
+        return '"' + label.replace('"', '""') + '"'
+    return label or "NA"
 
 
 def _text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -70,9 +70,9 @@ class OutputFolder:
             shown = tqdm(
                 results, "reading", len(keys), unit="file", delay=2, leave=False, disable=None
             )
-            found = dict(zip(keys, shown, strict=True))
-        refusals = {key: each for key, each in found.items() if isinstance(each, str)}
-        tables = {key: each for key, each in found.items() if key not in refusals}
+            outcomes = dict(zip(keys, shown, strict=True))
+        refusals = {key: each for key, each in outcomes.items() if isinstance(each, str)}
+        tables = {key: each for key, each in outcomes.items() if key not in refusals}
         if not tables:
             return None, refusals
         joined = pa.concat_tables(tables.values(), promote_options="default")
@@ -88,7 +88,9 @@ class OutputFolder:
                 refusals[key] = f"left out {self.files[key][0]}: it has rows {which}"
                 keep[part] = False
             start = part.stop
-        return rows if keep.all() else rows[keep] if keep.any() else None, refusals
+        if not keep.any():
+            return None, refusals
+        return (rows if keep.all() else rows[keep]), refusals
 
     def _read(self, key: FileKey) -> pa.Table | str:
         (model, round_id), path = key, self.files[key][0]
@@ -108,6 +110,15 @@ class OutputFolder:
         for name, value in constants.items():
             arrays[name] = pa.DictionaryArray.from_arrays(np.zeros(len(table), np.int32), [value])
         return pa.table(arrays)
+
+
+def enclosing_output(folder: Path, known: Path | None = None) -> Path | None:
+    """Give the ``model-output`` that a folder is or lies in: a known one, or that of any hub."""
+    real, known = folder.resolve(), known.resolve() if known else None
+    for each in (real, *real.parents):
+        if each == known or (each.name == "model-output" and (each.parent / "hub-config").is_dir()):
+            return each
+    return None
 
 
 def added_files(folder: StrPath) -> dict[FileKey, list[Path]]:

@@ -9,6 +9,7 @@ from bayesens.hub.config.tasks import TasksConfig, label
 # Half precision moves 0.99 by 0.0002, and three decimals move a third by 0.0003.
 _MOST_ROUNDING = 5e-4
 _MOST_ROUNDING_OF_TAIL = 0.03
+_SINGLE_PRECISION = 1.2e-7
 
 
 def tidy_ids(
@@ -33,7 +34,8 @@ def tidy_ids(
         if not np.intersect1d(*(models.codes[marks] for marks in pair)).size:
             levels[plain == level] = same
     spelt, categories = pd.factorize(np.concatenate([plain, texts, levels]), sort=True)
-    codes = spelt.reshape(3, -1)[is_draw + 2 * is_level, names.codes]
+    as_plain, as_draw, as_level = (part[names.codes] for part in np.split(spelt, 3))
+    codes = np.select([is_draw, is_level], [as_draw, as_level], default=as_plain)
     is_kept = np.bincount(codes, minlength=len(categories)) > 0
     return pd.Categorical.from_codes(
         (np.cumsum(is_kept) - 1)[codes], pd.Index(categories[is_kept], dtype=object), validate=False
@@ -46,7 +48,7 @@ def _unrounded(text: str, listed: set[str]) -> str:
     if spelt in listed or "." not in spelt or not spelt.lstrip("-").replace(".", "", 1).isdecimal():
         return spelt
     short = float(f"{float(spelt):.5g}")
-    return label(short) if abs(float(spelt) - short) <= 1.2e-7 * abs(short) else spelt
+    return label(short) if abs(float(spelt) - short) <= _SINGLE_PRECISION * abs(short) else spelt
 
 
 def _same_levels(given: set[str], listed: set[str]) -> dict[str, str]:

@@ -29,6 +29,8 @@ from bayesens.hub.config.task_keys import (
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.output.ids import tidy_ids
 
+_LARGEST_KEY = 2**62
+
 
 class Tasks:
     """Distinct tasks, in tidy columns, and what the hub's configuration makes of them."""
@@ -60,11 +62,11 @@ class Tasks:
     @cached_property
     def about(self) -> pd.Series:
         """The day that each task is about, or NaT."""
-        found = pd.Series(pd.NaT, index=self.tasks.index, dtype="datetime64[ns]")
+        days = pd.Series(pd.NaT, index=self.tasks.index, dtype="datetime64[ns]")
         for target in pd.unique(self.targets):
-            is_own = self.targets == target
-            found[is_own] = target_dates(self.tasks[is_own], self.config, target)
-        return found
+            is_of_target = self.targets == target
+            days[is_of_target] = target_dates(self.tasks[is_of_target], self.config, target)
+        return days
 
     @cached_property
     def offsets(self) -> pd.Series:
@@ -95,9 +97,9 @@ class Tasks:
         return self._rules[output_type]
 
     def _find_rules(self, output_type: str) -> tuple[np.ndarray, np.ndarray]:
-        found, exact = np.full(len(self.tasks), -1), np.zeros(len(self.tasks), dtype=bool)
+        rule_numbers, exact = np.full(len(self.tasks), -1), np.zeros(len(self.tasks), dtype=bool)
         if self.config is None:
-            return found, exact
+            return rule_numbers, exact
         rounds, round_names = pd.factorize(self.rounds)
         targets, target_names = pd.factorize(self.targets)
         columns = {name: (0, [""]) for name in self.config.kinds} | {
@@ -105,19 +107,22 @@ class Tasks:
             for name, column in self.tasks.items()
             if name in self.config.kinds
         }
-        nearest, is_settled = [*map(self.config.listed_as, round_names)], exact.copy()
+        nearest = [self.config.listed_as(name) for name in round_names]
+        has_near_rule = np.zeros(len(self.tasks), dtype=bool)
         for number, rule in enumerate(self.config.rules):
             if rule.output_type != output_type:
                 continue
             fits = np.array([name in rule.round_ids for name in round_names], dtype=bool)[rounds]
-            for name, (codes, labels) in columns.items() if fits.any() else ():
-                fits &= rule.permits(name, labels)[codes]
-            alike = np.array([bool(rule.about(name)) for name in target_names], dtype=bool)[targets]
+            if fits.any():
+                for name, (codes, labels) in columns.items():
+                    fits &= rule.permits(name, labels)[codes]
+            has_target = np.array([bool(rule.about(name)) for name in target_names], bool)[targets]
             is_near = np.array([name in rule.round_ids for name in nearest], dtype=bool)[rounds]
-            found[~exact & (fits | (alike & (is_near | ~is_settled)))] = number
-            is_settled |= alike & is_near
+            stands_in = has_target & (is_near | ~has_near_rule)
+            rule_numbers[~exact & (fits | stands_in)] = number
+            has_near_rule |= has_target & is_near
             exact |= fits
-        return found, exact
+        return rule_numbers, exact
 
 
 class Output(Tasks):
@@ -136,7 +141,7 @@ def distinct_tasks(columns: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
     keys, span = np.zeros(len(columns), dtype=np.int64), 1
     for _, column in columns.items():
         size = len(column.cat.categories)
-        if span * size >= 2**62:
+        if span * size >= _LARGEST_KEY:
             keys, span = pd.factorize(keys, sort=True)[0], len(keys)
         keys, span = keys * size + column.cat.codes.to_numpy(), span * size
     place, distinct = pd.factorize(keys, sort=True)

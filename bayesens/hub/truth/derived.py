@@ -14,6 +14,11 @@ from bayesens.hub.truth.index import Keys, Source, day_labels, day_numbers
 from bayesens.hub.truth.table import DATE
 
 _LEAST_SHARE_OF_WEEKS = 0.9
+_DAYS_IN_52_WEEKS = 364
+# A week that lies up to nine weeks past the last listed one is still of that season.
+_DAYS_AFTER_SEASON = 64
+# A peak's height that is published within half a year of a season's end is that season's.
+_DAYS_TO_PUBLISH = 182
 
 # From tasks to the series' values, with shape (day, task).
 Series = Callable[[Keys], np.ndarray]
@@ -59,8 +64,10 @@ def peaks(
         weeks = derived.weeks(day)
         if named and not set(weeks) <= set(derived.listed):
             # The forecasts of a season that is no longer listed show which weeks it had.
-            own = season_weeks(named, day)
-            weeks = own if set(weeks[2:-2]) <= set(own) <= set(named) else weeks
+            forecast_weeks = season_weeks(named, day)
+            weeks = (
+                forecast_weeks if set(weeks[2:-2]) <= set(forecast_weeks) <= set(named) else weeks
+            )
         seasons.setdefault(weeks, []).append(day)
     values, over = np.full_like(series(keys), np.nan), np.full(len(rounds), np.nan)
     names: list[str] = []
@@ -75,8 +82,8 @@ def peaks(
         paths = series(cells).reshape(len(values), len(first), len(weeks))
         is_seen = ~np.isnan(paths)
         is_over = is_seen[..., -1] & (is_seen.mean(axis=-1) >= _LEAST_SHARE_OF_WEEKS)
-        found = rules.peak_week(paths) + len(names) if is_week else rules.peak_height(paths)
-        values[:, chosen] = np.where(is_over, found, np.nan)[:, place.ravel()]
+        peak = rules.peak_week(paths) + len(names) if is_week else rules.peak_height(paths)
+        values[:, chosen] = np.where(is_over, peak, np.nan)[:, place.ravel()]
         over[chosen] = day_numbers(pd.Categorical(weeks[-1:]))[0]
         names += weeks
     return values, names if is_week else None, over
@@ -88,17 +95,21 @@ def peaks_in_season(source: Source, look_up: Series, keys: Keys, over: np.ndarra
     if DATE in source.keys and np.isnan(day_numbers(keys[DATE])).all():
         # The rows are dated by some week of their season, and the tasks by none.
         for day in source.days:
-            found = look_up({**keys, DATE: day_labels(np.full(len(over), day))})
-            values = np.where(np.isnan(values) & _is_in_season(day, over), found, values)
+            of_day = look_up({**keys, DATE: day_labels(np.full(len(over), day))})
+            values = np.where(np.isnan(values) & _is_in_season(day, over), of_day, values)
         return values
     if source.names:
         weeks = np.append(day_numbers(pd.Categorical(source.names)), np.nan)
-        is_own = _is_in_season(weeks[np.nan_to_num(values, nan=-1).astype(int)], over)
+        is_of_season = _is_in_season(weeks[np.nan_to_num(values, nan=-1).astype(int)], over)
     else:
-        # A height that is published by the next season's middle is this season's.
-        is_own = _is_in_season(source.releases.times[0] - 118, over) | (not source.is_dated)
-    return np.where(is_own, values, np.nan)
+        is_of_season = np.ones(len(over), dtype=bool)
+        if source.is_dated:
+            is_of_season = _is_in_season(source.releases.times[0], over, _DAYS_TO_PUBLISH)
+    return np.where(is_of_season, values, np.nan)
 
 
-def _is_in_season(days: np.ndarray, last: np.ndarray) -> np.ndarray:
-    return (days > last - 300) & (days <= last + 64)
+def _is_in_season(
+    days: np.ndarray, last: np.ndarray, after: int = _DAYS_AFTER_SEASON
+) -> np.ndarray:
+    """Tell whether days lie in the year that ends ``after`` days past a season's last day."""
+    return (days > last + after - _DAYS_IN_52_WEEKS) & (days <= last + after)

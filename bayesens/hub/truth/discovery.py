@@ -8,17 +8,21 @@ from bayesens.errors import BayesensError, NoRows, listing, warn
 from bayesens.hub.config.columns import numbers
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.truth.layout import TableGroup, table_groups
+from bayesens.hub.truth.archive import count_rows, releases_to_read
+from bayesens.hub.truth.layout import TableGroup
 from bayesens.hub.truth.overlaps import TargetTable, without_overlaps
 from bayesens.hub.truth.table import (
     AS_OF,
     DATE,
     OBSERVATION,
+    hub_weekday,
     likely_headings,
+    names_targets,
     truth_parts,
     with_target,
 )
 from bayesens.hub.truth.target_columns import can_be, observed_targets
+from bayesens.hub.truth.weekdays import weekdays_of
 from bayesens.surveillance.headings import Columns
 from bayesens.tables.reading import Dialect, read_table
 
@@ -26,14 +30,14 @@ from bayesens.tables.reading import Dialect, read_table
 _REST_OF_WEEK = pd.Timedelta(days=6)
 
 
-def read_folders(
-    folders: list[Path],
+def read_groups(
+    groups: list[TableGroup],
     config: TasksConfig,
     named: Columns,
     dialect: Dialect,
     target: str | None = None,
 ) -> list[pd.DataFrame]:
-    """Read every table of the hub's targets in some folders, and note what each was taken for.
+    """Read every table that is of one of the hub's targets, and note what each was taken for.
 
     A table that is of no target is passed over. That draws a warning if a target is left without
     data, and is refused if all are.
@@ -41,7 +45,7 @@ def read_folders(
     reader = _GroupReader(config, named, dialect, target)
     by_target: dict[str, list[TargetTable]] = {}
     passed_over = {}
-    for group in table_groups(folders):
+    for group in groups:
         try:
             for table in reader.read(group):
                 by_target.setdefault(table.target, []).append(table)
@@ -66,23 +70,28 @@ class _GroupReader:
         self, config: TasksConfig, named: Columns, dialect: Dialect, target: str | None
     ) -> None:
         self._config, self._named, self._dialect, self._target = config, named, dialect, target
+        self._weekday = hub_weekday(config)
 
     def read(self, group: TableGroup) -> list[TargetTable]:
         """Read a group. Its newest file says which target it is of, if the rows do not."""
         parts: list[pd.DataFrame] = []
         faults: list[BayesensError] = []
         target = self._target
+        sizes = {str(day and day.date()): count_rows(path) for path, day in group.days.items()}
+        chosen = releases_to_read(sizes, group.name)
         for path, day in reversed(group.days.items()):
+            if str(day and day.date()) not in chosen:
+                continue
             try:
-                by_target = self._read_file(path, target)
+                of_file = self._read_file(path, target)
             except NoRows:
                 continue
             except BayesensError as error:
                 faults.append(error)
                 continue
-            if len(by_target) == 1:
-                (target,) = by_target
-            parts += [_dated(rows, day) for rows in by_target.values()]
+            if len(of_file) == 1:
+                (target,) = of_file
+            parts += [_dated(rows, day) for rows in of_file.values()]
         if faults and not parts:
             raise faults[0]
         if faults:
@@ -90,14 +99,14 @@ class _GroupReader:
         if not parts:
             return []
         rows = pd.concat(reversed(parts), ignore_index=True)
-        targets = target_ids(rows, self._config)
+        by_target = dict(list(rows.groupby(target_ids(rows, self._config))))
         tables = [
-            TargetTable(name, group, rows[targets == name])
+            TargetTable(name, group, by_target[name])
             for name in self._config.targets
-            if (targets == name).any()
+            if name in by_target
         ]
         if not tables:
-            raise BayesensError(f"{group.name}: is of {listing(targets.unique(), 3)}")
+            raise BayesensError(f"{group.name}: is of {listing(by_target, 3)}")
         return tables
 
     def _read_file(self, path: Path, target: str | None) -> dict[str | None, pd.DataFrame]:
@@ -109,8 +118,14 @@ class _GroupReader:
             raise BayesensError(f"{path}: is no series of dates and values")
         if "location" not in first and len(config.labels("location")) > 1:
             raise BayesensError(f"{path}: names no locations; see --location-column")
-        has_targets = any(name in first for keys in config.target_keys.values() for name in keys)
-        if None in parts and not has_targets:
+        weekdays = weekdays_of(first[DATE].to_numpy())
+        if len(weekdays) == 1 and self._weekday not in (None, weekdays[0]):
+            raise BayesensError(
+                f"{path}: dates its weeks by another weekday than the hub, so they could start or "
+                "end then; name a column of weeks with --date-column, or call the column of dates "
+                "'week_start' or 'week_end'"
+            )
+        if None in parts and not names_targets(first, config):
             candidates = observed_targets(config)
             if len(candidates) != 1:
                 raise BayesensError(f"{path}: does not say which target it holds")

@@ -1,6 +1,7 @@
 """Read a hub's target data, or files of observations that the user names."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -10,17 +11,17 @@ import pyarrow as pa
 
 from bayesens.errors import BayesensError, NoRows, listing, suggestion, warn
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.truth.discovery import read_folders
-from bayesens.hub.truth.layout import has_snapshots, hub_folders
-from bayesens.hub.truth.table import AS_OF as AS_OF
-from bayesens.hub.truth.table import likely_headings, truth_parts
+from bayesens.hub.truth.archive import read_folder, read_long_parquet
+from bayesens.hub.truth.discovery import read_groups
+from bayesens.hub.truth.layout import has_snapshots, hub_folders, table_groups
+from bayesens.hub.truth.table import AS_OF, likely_headings, truth_parts
 from bayesens.surveillance.headings import Columns
-from bayesens.tables.partitions import read_partitions
 from bayesens.tables.reading import Dialect, Source, Table, read_table
 
 TruthFiles: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
 
 _HUBVERSE_SUFFIXES = (".csv", ".parquet", ".arrow", "")
+_TOO_LARGE = "the limit for a table"
 
 
 def read_target_data(
@@ -36,33 +37,56 @@ def read_target_data(
 
 
 def _read_hub(config: TasksConfig, named: Columns, dialect: Dialect) -> list[pd.DataFrame]:
-    """Read the hubverse files and, if no time series is among them, the hub's other tables."""
-    folder = config.folder / "target-data"
-    oracle, series = (
-        [path for suffix in _HUBVERSE_SUFFIXES if (path := folder / f"{stem}{suffix}").exists()]
-        for stem in ("oracle-output", "time-series")
-    )
-    files: list[tuple[str | None, Source]] = [(None, path) for path in (*oracle, *series)]
-    if series:
-        return _read_files(files, config, named, dialect, may_be_empty=True)
+    """Read the hub's oracle output and its series. Either may be missing, but not both."""
+    oracle_files = _hubverse_files(config, "oracle-output")
     try:
-        parts = read_folders(hub_folders(config.folder), config, named, dialect)
-    except NoRows as error:
-        if not oracle:
+        oracle = _read_files(oracle_files, config, named, dialect, may_lack_columns=True)
+    except NoRows:
+        # Until its first outcomes are in, a hub's oracle output may be a header alone.
+        if not (series := _read_series(config, named, dialect)):
+            raise
+        return series
+    try:
+        series = _read_series(config, named, dialect)
+    except BayesensError as error:
+        is_unusable = isinstance(error, NoRows) or _TOO_LARGE in str(error)
+        if not oracle or not is_unusable:
             raise
         warn(f"only the oracle output is used: {error}")
-        parts = []
-    if not parts and not oracle:
+        series = []
+    if not oracle and not series:
         raise NoRows(
-            f"{folder}: has neither time-series nor oracle-output, nor another table of the hub's "
-            "targets; name the observations with --truth FILE"
+            f"{config.folder / 'target-data'}: has neither time-series nor oracle-output, nor "
+            "another table of the hub's targets; name the observations with --truth FILE"
         )
-    if not parts:
-        return _read_files(files, config, named, dialect)
-    try:
-        return [*_read_files(files, config, Columns(), dialect), *parts]
-    except NoRows:
-        return parts
+    if named.names and not series:
+        return _read_files(oracle_files, config, named, dialect)
+    return [*oracle, *series]
+
+
+def _read_series(config: TasksConfig, named: Columns, dialect: Dialect) -> list[pd.DataFrame]:
+    """Read the hubverse time series or, if the hub has none, its other tables.
+
+    An undated time series is joined by any snapshots, so that a replay need not see it.
+    """
+    files = _hubverse_files(config, "time-series")
+    if not files:
+        return read_groups(table_groups(hub_folders(config.folder)), config, named, dialect)
+    series = _read_files(files, config, named, dialect)
+    if any(AS_OF in part for part in series):
+        return series
+    groups = table_groups(hub_folders(config.folder))
+    snapshots = [group for group in groups if group.is_dated]
+    whole = [group for group in groups if list(group.days) == [files[0][1]]]
+    if snapshots and whole:
+        with suppress(NoRows):
+            return read_groups([*whole, *snapshots], config, named, dialect)
+    return series
+
+
+def _hubverse_files(config: TasksConfig, stem: str) -> list[tuple[str | None, Source]]:
+    paths = (config.folder / "target-data" / f"{stem}{suffix}" for suffix in _HUBVERSE_SUFFIXES)
+    return [(None, path) for path in paths if path.exists()]
 
 
 def _read_files(
@@ -71,28 +95,23 @@ def _read_files(
     named: Columns,
     dialect: Dialect,
     *,
-    may_be_empty: bool = False,
+    may_lack_columns: bool = False,
 ) -> list[pd.DataFrame]:
-    """Read files in turn. Until its first outcomes are in, a hub's own may be a header alone."""
+    """Read files in turn. A column that was named need be in only one of them."""
     parts: list[pd.DataFrame] = []
     unmet = set(named.names)
     for target, source in files:
         folder = _folder_of(source)
         if folder and has_snapshots(folder):
-            parts += read_folders([folder], config, named, dialect, target)
+            parts += read_groups(table_groups([folder]), config, named, dialect, target)
             unmet.clear()
             continue
-        try:
-            table = _open(source, config, named, dialect)
-        except NoRows:
-            if not may_be_empty or (not parts and source is files[-1][1]):
-                raise
-            continue
+        table = _open(source, config, named, dialect)
         unmet = {name for name in unmet if not table.find(name)}
-        present = named if len(files) == 1 else _present(named, table)
+        present = _present(named, table) if may_lack_columns or len(files) > 1 else named
         parts += truth_parts(table, config, present, target).values()
         del table
-    if unmet:
+    if unmet and not may_lack_columns:
         raise BayesensError(f"no file of target data has the column {listing(sorted(unmet))}")
     return parts
 
@@ -129,7 +148,11 @@ def _folder_of(source: Source) -> Path | None:
 
 def _open(source: Source, config: TasksConfig, named: Columns, dialect: Dialect) -> Table:
     if folder := _folder_of(source):
-        return read_partitions(folder, dialect)
+        return read_folder(folder, dialect)
+    if not isinstance(source, pd.DataFrame):
+        table = read_long_parquet(Path(source).expanduser(), dialect)
+        if table is not None:
+            return table
     return read_table(source, expect=likely_headings(config, named), dialect=dialect)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _FARTHEST_DAY = 100_000
 
 # Two values for one task and release are refused only if that task is asked for.
 _CLASH = -np.inf
+_SAME_VALUE = 1e-10
 
 Keys = Mapping[str, pd.Categorical]
 
@@ -41,8 +43,8 @@ class Source:
     @cached_property
     def days(self) -> np.ndarray:
         """The days that outcomes are about, in order."""
-        found = day_numbers(pd.Categorical(self.keys.get(DATE, [])))
-        return np.sort(found[~np.isnan(found)])
+        days = day_numbers(pd.Categorical(self.keys.get(DATE, [])))
+        return np.sort(days[~np.isnan(days)])
 
     def at(
         self, tasks: Keys, days: np.ndarray, on_clash: Callable[[TargetFault], None]
@@ -58,16 +60,16 @@ class Source:
             codes = _positions(column.categories, known, name)[column.codes]
             cells, is_listed = cells * len(known) + codes, is_listed & (codes >= 0)
         distinct, place = np.unique(np.where(is_listed, cells, -1), return_inverse=True)
-        found = self.releases.at(distinct, days[:, None])
-        if (clash := (found == _CLASH).any(axis=0)).any():
+        values = self.releases.at(distinct, days[:, None])
+        if (clash := (values == _CLASH).any(axis=0)).any():
             row = int(np.argmax(clash[place]))
             task = pd.Series({name: tasks[name][row] for name in self.keys if name in tasks})
             cause = f"the target data has two different values for {describe_task(task)}"
             on_clash(
                 TargetFault(f"{cause}; keep one row for each, or date them in a column 'as_of'")
             )
-            found[found == _CLASH] = np.nan
-        return found[:, place]
+            values[values == _CLASH] = np.nan
+        return values[:, place]
 
     def before(self, day: int) -> np.ndarray:
         """Give the latest value of every outcome that is about an earlier day, or about none."""
@@ -87,10 +89,15 @@ def sources_of(
     A row with no horizon holds for every horizon. ``kind`` is ``"pmf"`` or ``"cdf"`` for oracle
     rows that mark a category with 1.
     """
-    has_horizon = (rows["horizon"] != "").to_numpy() if "horizon" in keys else False
-    groups = 2 * has_horizon + (rows[AS_OF] != "").to_numpy()
-    for group in np.flatnonzero(np.bincount(groups)):
-        part = rows if (groups == group).all() else rows[groups == group]
+    is_dated = (rows[AS_OF] != "").to_numpy()
+    has_horizon = np.zeros(len(rows), dtype=bool)
+    if "horizon" in keys:
+        has_horizon = (rows["horizon"] != "").to_numpy()
+    for with_horizon, with_date in product((False, True), repeat=2):
+        is_chosen = (has_horizon == with_horizon) & (is_dated == with_date)
+        if not is_chosen.any():
+            continue
+        part = rows if is_chosen.all() else rows[is_chosen]
         used = [name for name in keys if (part[name] != "").any()]
         names = None
         if kind in ("pmf", "cdf"):
@@ -106,7 +113,7 @@ def sources_of(
             _releases(cells, part),
             names,
             is_oracle,
-            is_dated=bool(group % 2),
+            is_dated=with_date,
         )
 
 
@@ -141,7 +148,7 @@ def _releases(cells: np.ndarray, rows: pd.DataFrame) -> Releases:
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     values = rows[OUTCOME].to_numpy(dtype=float)[order]
     low, high = (extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax))
-    values = np.where(high - low > 1e-10 * np.abs(high), _CLASH, high)
+    values = np.where(high - low > _SAME_VALUE * np.abs(high), _CLASH, high)
     return Releases(cells[order[starts]], rows[PUBLIC].to_numpy()[order[starts]], values)
 
 

@@ -33,6 +33,11 @@ class TableGroup:
     days: dict[Path, pd.Timestamp | None]
     is_at_top: bool
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether the files are snapshots."""
+        return None not in self.days.values()
+
 
 def hub_folders(hub: Path) -> list[Path]:
     """List the folders in which a hub may keep its target data and their archive."""

@@ -11,14 +11,17 @@ from bayesens.hub.config.columns import numbers, relabel
 from bayesens.hub.config.derived_targets import CATEGORIES, RATE_CHANGE, Derived
 from bayesens.hub.config.task_keys import date_column, part_column, round_dates, target_dates
 from bayesens.hub.config.tasks import TasksConfig, label
+from bayesens.hub.config.units import PERCENT
 from bayesens.hub.truth.derived import Series, peaks, peaks_in_season, rate_changes
 from bayesens.hub.truth.index import LATEST, Keys, Source, TargetFault, day_labels, day_numbers
 from bayesens.hub.truth.rows import TruthRows
 from bayesens.hub.truth.table import DATE
+from bayesens.hub.truth.weekdays import SATURDAY, days_to_nearest
 
 # A dated source ranks by the day of its latest release, which is above these.
 _DERIVED, _UNDATED = -2e6, -1e6
-_SATURDAY = 2
+# Oracle output outranks a series that was released on the same day.
+_ORACLE_BONUS = 0.5
 
 
 class Lookup:
@@ -54,8 +57,10 @@ class Lookup:
     ) -> None:
         """Gather from everything that can tell the outcomes of one target's tasks."""
         tasks = pd.DataFrame({name: relabel(column) for name, column in tasks.items()})
+        if self._config and "location" in tasks and (respelt := self._config.places.respelt):
+            tasks["location"] = relabel(tasks["location"], lambda name: respelt.get(name, name))
         is_placed = "location" in self._rows.keys or "location" not in tasks
-        listed = self._config.labels("location") if self._config else set()
+        listed = self._config.places.current if self._config else []
         if not is_placed and len(listed) != 1 and tasks["location"].nunique() > 1:
             raise BayesensError(
                 "the forecasts have several locations, and the target data names none; give its "
@@ -95,7 +100,9 @@ class Lookup:
         else:
             values = self._shares(source, look_up, keys, target)
         if source.is_dated:
-            rank = source.releases.latest(self._days) + 0.5 * source.is_oracle
+            rank = source.releases.latest(self._days)
+            if source.is_oracle:
+                rank = rank + _ORACLE_BONUS
         else:
             rank = np.full(len(self._days), np.inf if source.is_oracle else _UNDATED)
             over = day_numbers(keys[DATE]) if over is None else over
@@ -107,6 +114,7 @@ class Lookup:
     def _take(
         self, values: np.ndarray, names: Sequence[str] | None, rank: np.ndarray | float
     ) -> bool:
+        """Keep the values that outrank those held, and tell whether there were any."""
         values = self._recoded(values, names)
         is_better = ~np.isnan(values) & (rank >= self._rank)
         np.copyto(self.values, values, where=is_better)
@@ -138,23 +146,23 @@ class Lookup:
         if len(weekdays) != 1 or (about.get("time_unit") or "week") != "week":
             return keys
         days = day_numbers(keys[DATE])
-        moves = (weekdays[0] - days + 3) % 7 - 3
+        moves = days_to_nearest(weekdays[0], days)
         if has_dates:
             if len(source.days) > 1 and (moves != 0).all() and not np.isnan(moves).all():
-                sought, found = day_labels(np.array([np.nanmin(days), source.days[-1]]))
+                sought, observed = day_labels(np.array([np.nanmin(days), source.days[-1]]))
                 warn(
                     f"the forecasts are for days such as {sought}, and the target data's weeks are "
-                    f"dated by another weekday, as in {found}; call its column 'week_start' or "
+                    f"dated by another weekday, as in {observed}; call its column 'week_start' or "
                     "'week_end' to say which that is"
                 )
             return keys
         # Rounds on a Sunday or Monday customarily count weeks that end on the Saturday before.
-        is_usual = (moves == 0) | ((weekdays[0] == _SATURDAY) & np.isin(moves, (-1, -2)))
+        is_usual = (moves == 0) | ((weekdays[0] == SATURDAY) & np.isin(moves, (-1, -2)))
         if (odd := ~is_usual & ~np.isnan(days)).any():
-            sought, found = day_labels(np.array([days[odd][0], (days + moves)[odd][0]]))
+            sought, observed = day_labels(np.array([days[odd][0], (days + moves)[odd][0]]))
             warn(
                 f"the round's date plus the horizon, such as {sought}, is no date of the target "
-                f"data, so the nearest is used, {found}; if that is wrong, move the data's dates"
+                f"data, so the nearest is used, {observed}; if that is wrong, move the data's dates"
             )
         return {**keys, DATE: day_labels(days + moves)}
 
@@ -180,7 +188,7 @@ class Lookup:
         for name in source.keys[part]:
             same = pd.Categorical.from_codes(np.zeros(values.shape[1], dtype=int), [name])
             total += np.nan_to_num(look_up({**keys, part: same}))
-        whole = 100 if "percent" in str(about.get("target_units")).casefold() else 1
+        whole = PERCENT if "percent" in str(about.get("target_units")).casefold() else 1
         return whole * values / np.where(total > 0, total, np.nan)
 
     def _derive(
@@ -191,8 +199,8 @@ class Lookup:
         rounds = round_dates(pd.DataFrame(keys), self._config)
         series = partial(self._series, target=derived.base)
         if derived.kind != RATE_CHANGE:
-            own = {name: keys[name] for name in keys if name in (*self._rows.keys, DATE)}
-            values, names, over = peaks(series, own, rounds, derived, ids)
+            series_keys = {name: keys[name] for name in keys if name in (*self._rows.keys, DATE)}
+            values, names, over = peaks(series, series_keys, rounds, derived, ids)
             self._take(values, names, _DERIVED)
             return over
         if "horizon" in keys and "location" in keys:
@@ -201,8 +209,8 @@ class Lookup:
         return None
 
     def _series(self, keys: Keys, target: str) -> np.ndarray:
-        found = Lookup(self._rows, self._config, self._days, len(keys[DATE]), None)
-        found._dated_only = self._dated_only
+        lookup = Lookup(self._rows, self._config, self._days, len(keys[DATE]), None)
+        lookup._dated_only = self._dated_only
         for source in self._rows.sources(target):
-            found.add(source, keys, target)
-        return found.values
+            lookup.add(source, keys, target)
+        return lookup.values

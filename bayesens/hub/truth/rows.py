@@ -48,9 +48,9 @@ class TruthRows:
                 f"truth must be a DataFrame, not {type(table).__name__}; Hub.read_truth reads one"
             )
         self._config, columns = config, list(columns)
-        own_date = date_column(columns, config)
-        table = _standard_names(with_index_as_columns(table), own_date, columns)
-        names = dict.fromkeys([*(name for name in columns if name != own_date), DATE])
+        hub_date = date_column(columns, config)
+        table = _standard_names(with_index_as_columns(table), hub_date, columns)
+        names = dict.fromkeys([*(name for name in columns if name != hub_date), DATE])
         self.keys = [name for name in names if name in table]
         self._headings = list(table.columns)
         is_oracle = table[ORACLE].notna().to_numpy() if ORACLE in table else np.zeros(len(table))
@@ -59,20 +59,20 @@ class TruthRows:
             for oracle, value in ((False, OBSERVATION), (True, ORACLE))
             if value in table and (table[value].notna() & (is_oracle == oracle)).any()
         }
-        self._found: dict[tuple[object, ...], list[Source]] = {}
+        self._indexes: dict[tuple[object, ...], list[Source]] = {}
         self._unnamed: dict[bool, list[Source]] = {}
         self._claimants: set[str] = set()
         self._is_strict, self._faulty = strict, set[str]()
 
     def sources(self, target: str, kind: str = "", ids: Sequence[str] = ()) -> list[Source]:
         """Give what can tell a target's outcomes, for forecasts of one output type."""
-        found = self._sources(target, False, "", ())
+        series = self._sources(target, False, "", ())
         if kind in ("pmf", "cdf"):
             marked = self._sources(target, True, kind, tuple(ids) if kind == "cdf" else ())
             if marked or kind == "pmf":
-                return found + marked
+                return series + marked
         # Any of the other types' rows holds the observation itself.
-        return found + self._sources(target, True, "", ())
+        return series + self._sources(target, True, "", ())
 
     def usable(self, target: str, day: int) -> list[Source]:
         """Give the sources of a target's numbers that count on a day."""
@@ -109,33 +109,35 @@ class TruthRows:
 
     def _indexed(self, target: str, oracle: bool, kind: str, ids: tuple[str, ...]) -> list[Source]:
         key = (target, oracle, kind, ids)
-        if key not in self._found:
+        if key not in self._indexes:
             rows = self._rows[oracle]
             marks = self._config.target_keys.get(target) if self._config else None
             marks = {"target": target} if marks is None else marks
             marks = {name: code_key(value) for name, value in marks.items() if name in self.keys}
-            is_own, is_unnamed = np.ones((2, len(rows)), dtype=bool)
+            is_of_target, is_unnamed = np.ones((2, len(rows)), dtype=bool)
             if TYPE in rows:
-                is_own &= (rows[TYPE] == kind if kind else ~rows[TYPE].isin(["pmf", "cdf"])).array
+                is_of_target &= (
+                    rows[TYPE] == kind if kind else ~rows[TYPE].isin(["pmf", "cdf"])
+                ).array
             elif kind:
-                is_own[:] = False
-            is_unnamed &= is_own
+                is_of_target[:] = False
+            is_unnamed &= is_of_target
             for name, value in marks.items():
-                is_own &= (rows[name] == value).to_numpy()
+                is_of_target &= (rows[name] == value).to_numpy()
                 is_unnamed &= (rows[name] == "").to_numpy()
             keys = [name for name in self.keys if name not in marks]
-            if marks and is_own.any():
-                found = list(sources_of(rows[is_own], keys, oracle, kind, ids))
+            if marks and is_of_target.any():
+                sources = list(sources_of(rows[is_of_target], keys, oracle, kind, ids))
             elif kind:
-                found = list(sources_of(rows[is_unnamed], keys, oracle, kind, ids))
+                sources = list(sources_of(rows[is_unnamed], keys, oracle, kind, ids))
             elif self._is_stray(target):
-                found = []
+                sources = []
             else:
                 if oracle not in self._unnamed:
                     self._unnamed[oracle] = list(sources_of(rows[is_unnamed], keys, oracle, "", ()))
-                found = self._unnamed[oracle]
-            self._found[key] = found
-        return self._found[key]
+                sources = self._unnamed[oracle]
+            self._indexes[key] = sources
+        return self._indexes[key]
 
     def _is_stray(self, target: str) -> bool:
         """Tell whether a target is only some team's slip, which must not claim the hub's series."""
@@ -176,13 +178,15 @@ class TruthRows:
         respell: Callable[[str], str] = number_label if name == ID else code_key
         column = relabel(values, lambda text: "" if text in MISSING and text not in known else text)
         if name == "location":
+            respelt = self._config.places.respelt if self._config else {}
+            column = relabel(column, lambda text: respelt.get(text, text))
             column = relabel(column, lambda text: text if text.isdecimal() else code_key(text))
             respell = one_spelling(column.categories).__getitem__
         return relabel(column, respell)
 
 
-def _standard_names(table: pd.DataFrame, own_date: str | None, tasks: list[str]) -> pd.DataFrame:
-    names = [DATE, own_date, *DATE_NAMES]
+def _standard_names(table: pd.DataFrame, hub_date: str | None, tasks: list[str]) -> pd.DataFrame:
+    names = [DATE, hub_date, *DATE_NAMES]
     date = next((name for name in names if name in table), None)
     others = [c for c in table if "date" in str(c).casefold() and c not in (*tasks, AS_OF)]
     date = date or (others[0] if len(others) == 1 else DATE)

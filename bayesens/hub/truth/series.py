@@ -16,7 +16,7 @@ from bayesens.hub.truth.rows import TruthRows
 from bayesens.hub.truth.table import DATE
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.observations import UNNAMED_LOCATION
-from bayesens.tables.labels import location_order, match_locations
+from bayesens.tables.labels import location_order
 
 # A week's reports are listed at every issue until it is this old, and then only when they change.
 _WEEKS_LISTED = 26
@@ -84,20 +84,23 @@ class SeriesIndex:
 
     def _at(self, times: np.ndarray) -> np.ndarray:
         """Give the values that stood at times, with shape (time, day, place)."""
-        found = Lookup(self._rows, self._config, times, len(self._cells[DATE]), None)
+        count = len(self._cells[DATE])
+        lookup = Lookup(self._rows, self._config, times, count, None)
         for source in self._sources:
             # Where each round has its own copy of the series, the latest with a value counts.
-            names = sorted(self._round_columns & set(source.keys))
-            first = np.zeros(len(self._cells[DATE]), dtype=int)
-            for name, round_id in [(n, r) for n in names for r in source.keys[n]] or [("", "")]:
-                own = {name: relabel(pd.Index([round_id]))[first]} if name else {}
-                found.add(source, {**self._cells, **own}, self._target)
-        return found.values.reshape(len(times), len(self._days), len(self._places))
+            round_columns = sorted(self._round_columns & set(source.keys))
+            if not round_columns:
+                lookup.add(source, self._cells, self._target)
+            for name in round_columns:
+                for round_id in source.keys[name]:
+                    cells = {**self._cells, name: _repeated(round_id, count)}
+                    lookup.add(source, cells, self._target)
+        return lookup.values.reshape(len(times), len(self._days), len(self._places))
 
     @cached_property
     def _cells(self) -> Keys:
         days, places = np.indices((len(self._days), len(self._places))).reshape(2, -1)
-        cells = {name: relabel(pd.Index([value]))[0 * days] for name, value in self._fixed.items()}
+        cells = {name: _repeated(value, len(days)) for name, value in self._fixed.items()}
         return cells | {
             DATE: day_labels(self._days)[days],
             "location": relabel(self._places)[places],
@@ -107,9 +110,12 @@ class SeriesIndex:
     def _places(self) -> pd.Index:
         """Name the locations, as the hub does where it knows them."""
         names = sorted({name for s in self._sources for name in s.keys.get("location", ())})
-        listed = sorted(self._config.labels("location") - {""}) if self._config else []
-        found = match_locations(names, listed)
-        names = [name if at < 0 else listed[at] for name, at in zip(names, found, strict=True)]
+        listed = self._config.places.current if self._config else []
+        names = self._config.places.spell(names) if self._config else names
         names = sorted(set(names) - {""}, key=location_order)
         only = listed if len(listed) == 1 else [UNNAMED_LOCATION]
         return pd.Index(names or only, name="location")
+
+
+def _repeated(label: str, count: int) -> pd.Categorical:
+    return relabel(pd.Index([label]))[np.zeros(count, dtype=int)]

@@ -1,14 +1,14 @@
 """Which of a hub's targets a column of observations is, where the file does not say."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
 from bayesens.hub.config.derived_targets import derived_targets
-from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.hub.config.units import is_counted, words_of
+from bayesens.hub.config.units import PERCENT, is_counted, is_percent, words_of
 from bayesens.surveillance.headings import NHSN_ADMISSIONS
 from bayesens.tables.reading import Table
 
@@ -36,6 +36,7 @@ _MEASURES = {
 _SUBJECTS = {
     subject: re.compile(words) for subject, words in (_DISEASES | _OUTCOMES | _MEASURES).items()
 }
+_KINDS_OF_SERIES = ("disease", "pathogen", "virus", "indicator", "signal", "target_variable")
 # An archive of counts may hold a few imputed fractions.
 _SHARE_THAT_FITS = 0.9
 
@@ -55,31 +56,59 @@ def nhsn_columns(table: Table, config: TasksConfig, target: str | None) -> dict[
 def columns_of_targets(
     table: Table, config: TasksConfig, target: str | None, taken: Iterable[str | None]
 ) -> dict[str, str]:
-    """Match targets to the columns that are named for them, in a table with several of numbers.
-
-    A column is a target's if each is the other's one best match. The file's name breaks a tie
-    between targets, as between admissions and positivity of one disease.
-    """
+    """Match targets to the columns that are named for them, in a table with several of numbers."""
     values = {name: table.values(name) for name in table.columns if name not in set(taken)}
     values = {name: column for name, column in values.items() if column.dtype.kind in "if"}
     if len(values) < 2:
         return {}
-    file_name = re.split(r"[/\\]", table.source)[-1]
-    targets = [target] if target else observed_targets(config)
-    scores = {
-        (name, heading): (likeness(config, name, heading), likeness(config, name, file_name))
-        for name in targets
-        for heading, column in values.items()
-        if likeness(config, name, heading) > 0
-        and can_be(config, name, column.astype(float), heading)
-    }
-    columns = {}
-    for (name, heading), score in scores.items():
-        rivals = [pair for pair in scores if (pair[0] == name) != (pair[1] == heading)]
-        if all(scores[pair] < score for pair in rivals):
-            columns[name] = heading
-            config.habits.note(f"the column {heading!r} of the target data is {name!r}")
+    columns = _matched(values, Path(table.source).name, config, target)
+    for name, heading in columns.items():
+        config.habits.note(f"the column {heading!r} of the target data is {name!r}")
     return columns
+
+
+def rows_of_targets(
+    table: Table,
+    config: TasksConfig,
+    target: str | None,
+    taken: Iterable[str | None],
+    values: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """Mark each target's rows, in a table with a column such as ``disease`` that varies."""
+    heading = table.find(*_KINDS_OF_SERIES)
+    if heading is None or heading in set(taken):
+        return {}
+    codes, labels = table.distinct(heading)
+    if len(labels) < 2:
+        return {}
+    by_label = {label: values[codes == code] for code, label in enumerate(labels)}
+    marks = {}
+    for name, label in _matched(by_label, Path(table.source).name, config, target).items():
+        config.habits.note(f"the target data's rows with the {heading} {label!r} are {name!r}")
+        marks[name] = codes == labels.index(label)
+    return marks
+
+
+def _matched(
+    series: Mapping[str, np.ndarray], file_name: str, config: TasksConfig, target: str | None
+) -> dict[str, str]:
+    """Pair targets with named series, where each is the other's one best match.
+
+    The file's name breaks a tie, as between the admissions and the deaths of one disease.
+    """
+    scores = {}
+    for candidate in [target] if target else observed_targets(config):
+        for name, values in series.items():
+            shared = likeness(config, candidate, name)
+            names = [name] if target else [name, f"{file_name} {name}"]
+            if shared and all(can_be(config, candidate, values, text) for text in names):
+                scores[candidate, name] = shared, likeness(config, candidate, file_name)
+    matches = {}
+    for (candidate, name), score in scores.items():
+        rivals = [pair for pair in scores if (pair[0] == candidate) != (pair[1] == name)]
+        if all(scores[pair] < score for pair in rivals):
+            matches[candidate] = name
+    return matches
 
 
 def target_of(values: np.ndarray, name: str, config: TasksConfig) -> str | None:
@@ -129,11 +158,13 @@ def observed_targets(config: TasksConfig) -> list[str]:
 def _can_take(config: TasksConfig, target: str, values: np.ndarray) -> bool:
     # Zeros fit every target, so they say nothing.
     values = values[np.isfinite(values) & (values != 0)]
-    rules: list[OutputRule] = [rule for rule in config.rules if rule.about(target)]
+    rules = [rule for rule in config.rules if rule.about(target)]
     rules = [rule for rule in rules if rule.output_type not in ("pmf", "cdf")]
     if not rules or not len(values):
         return True
-    fits = np.isclose(rules[-1].support(target).snap(values), values)
+    fits = np.isclose(rules[-1].support(target).snap(values.astype(float)), values)
+    if is_percent(str(config.targets[target].get("target_units"))):
+        fits &= values <= PERCENT
     return bool(fits.mean() >= _SHARE_THAT_FITS)
 
 

@@ -21,6 +21,8 @@ from bayesens.hub.truth.series import SeriesIndex
 from bayesens.surveillance.archive import Surveillance
 from bayesens.surveillance.releases import reporting_step
 
+_TYPICAL_SHARE = 0.1
+
 
 class Truths:
     """A hub's time series and oracle output, parsed once.
@@ -93,11 +95,11 @@ class Truths:
         day: Any = None,
     ) -> np.ndarray:
         """Give tasks' outcomes on one day as text: a number, a category, or ``""`` if unknown."""
-        found = self._look_up(tasks, target, output_type, ids, [day])
-        if found.names is None:
-            return np.asarray(relabel(found.values[0]), dtype=object)
-        positions = np.nan_to_num(found.values[0], nan=-1).astype(int)
-        return np.array([*found.names, ""], dtype=object)[positions]
+        lookup = self._look_up(tasks, target, output_type, ids, [day])
+        if lookup.names is None:
+            return np.asarray(relabel(lookup.values[0]), dtype=object)
+        positions = np.nan_to_num(lookup.values[0], nan=-1).astype(int)
+        return np.array([*lookup.names, ""], dtype=object)[positions]
 
     def is_dated(self, target: str) -> bool:
         """Tell whether a target's truths on a past day are free of later revisions."""
@@ -127,7 +129,8 @@ class Truths:
         step, typical = self.step(block.target, day), self._scale(base, day)[1]
         offset = 1.0
         if not block.support.whole and block.support.lower >= 0 and typical > 0:
-            offset = min(max(step, 10.0 ** (math.floor(math.log10(typical)) - 2)), 1.0)
+            hundredth = 10.0 ** (math.floor(math.log10(typical)) - 2)
+            offset = min(max(step, hundredth), 1.0)
         return replace(block, support=replace(block.support, step=step), log_offset=offset)
 
     def series(
@@ -152,7 +155,7 @@ class Truths:
         history = self._history(target, day, where)
         final = history.series(day_number(day))
         if final.empty or len(set(final.index.day_of_week)) > 1:
-            by_then = f" by {label(day)}" * (day is not None)
+            by_then = "" if day is None else f" by {label(day)}"
             raise BayesensError(f"the target data has no weekly series of {target!r}{by_then}")
         return history.surveillance(final, day_number(day))
 
@@ -162,15 +165,15 @@ class Truths:
         ids = [number_label(label(name)) for name in ids]
         is_named = kind == "pmf" or (kind == "cdf" and np.isnan(numbers(pd.Series(ids))).any())
         today = np.array([day_number(day) for day in days], dtype=np.int64)
-        found = Lookup(self._rows, self._config, today, len(tasks), ids if is_named else None)
-        found.of_tasks(tasks, target, kind, ids, self.derived.get(target))
-        return found
+        lookup = Lookup(self._rows, self._config, today, len(tasks), ids if is_named else None)
+        lookup.of_tasks(tasks, target, kind, ids, self.derived.get(target))
+        return lookup
 
     def _scale(self, target: str, day: Any) -> tuple[float, float]:
         """Give the step of the values that had been published, and their median above zero."""
         about = self._config.targets.get(target, {}) if self._config else {}
         if about.get("target_type") == "compositional":
-            return 0.0, 0.1
+            return 0.0, _TYPICAL_SHARE
         today = day_number(day)
         if (target, today) not in self._scales:
             sources = self._rows.usable(target, today)

@@ -1,5 +1,6 @@
 """What a round asks for: each target's tasks, and the series and weeks that they are about."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -30,6 +31,7 @@ class TargetRequest:
 
     ``tasks`` holds labels. ``weeks`` has each task's week or, for a peak, those of the season.
     ``start`` is the last week that should be out by the round, from which a change is measured.
+    ``respelt`` has the series' name for each location that this round spells otherwise.
     """
 
     rule: OutputRule
@@ -39,6 +41,7 @@ class TargetRequest:
     tasks: pd.DataFrame
     weeks: np.ndarray
     start: int
+    respelt: Mapping[str, str]
 
     @property
     def support(self) -> Support:
@@ -51,7 +54,7 @@ class TargetRequest:
     def locations(self) -> np.ndarray:
         """Each task's location, as the series names it."""
         named = self.tasks.get("location", pd.Series("", self.tasks.index))
-        return named.replace("", UNNAMED_LOCATION).to_numpy()
+        return named.replace({"": UNNAMED_LOCATION, **self.respelt}).to_numpy()
 
 
 def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:
@@ -64,7 +67,7 @@ def round_date(config: TasksConfig, round_id: str) -> pd.Timestamp:
 
 def asks_of(config: TasksConfig, round_id: str) -> tuple[list[TargetRequest], dict[str, str]]:
     """List what a round asks that a series could answer, and why each other target is left out."""
-    asks, left_out, derived = [], {}, derived_targets(config)
+    requests, left_out, derived = [], {}, derived_targets(config)
     day = round_date(config, round_id)
     for rule in config.of_round(round_id):
         for about in rule.targets:
@@ -72,13 +75,13 @@ def asks_of(config: TasksConfig, round_id: str) -> tuple[list[TargetRequest], di
             if cause := _obstacle(rule, target, derived.get(target), day):
                 left_out[target] = cause
             else:
-                asks += _asks(config, round_id, rule, target, derived.get(target))
-    return asks, {
-        name: why for name, why in left_out.items() if all(a.target != name for a in asks)
-    }
+                requests += _requests(config, round_id, rule, target, derived.get(target))
+    answered = {request.target for request in requests}
+    return requests, {name: why for name, why in left_out.items() if name not in answered}
 
 
 def _obstacle(rule: OutputRule, target: str, derived: Derived | None, day: pd.Timestamp) -> str:
+    """Say why no series can answer a target, or give ``""``."""
     about = rule.about(target)
     if about.get("is_step_ahead") and (about.get("time_unit") or "week") != "week":
         return f"it steps by the {about['time_unit']}, and the components by the week"
@@ -95,12 +98,45 @@ def _obstacle(rule: OutputRule, target: str, derived: Derived | None, day: pd.Ti
     return ""
 
 
-def _asks(
+def _requests(
     config: TasksConfig, round_id: str, rule: OutputRule, target: str, derived: Derived | None
 ) -> list[TargetRequest]:
+    """Give one rule's requests of a target: one for each age group, or other such stratum."""
+    day = round_date(config, round_id)
+    kind, base = (STEP_AHEAD, target) if derived is None else (derived.kind, derived.base)
+    places = pd.DataFrame({"location": rule.allowed.get("location") or ("",)})
+    if derived is None or kind == RATE_CHANGE:
+        steps, days, zero = _steps(config, round_id, rule, target, day)
+        tasks, weeks = places.merge(steps, how="cross"), np.tile(week_of(days), len(places))
+    else:
+        tasks, weeks, zero = places, week_of(pd.to_datetime(list(derived.weeks(day)))), day
+    if tasks.empty:
+        return []
+    round_week, zero_week = week_of([day, zero]).tolist()
+    start = zero_week - 1 if kind == RATE_CHANGE else min(round_week - 1, zero_week)
+    fixed, strata = _other_columns(config, round_id, rule, target)
+    columns = config.columns(round_id)
+    if ROUND_ID in fixed and ROUND_ID not in columns:
+        # A round that has a name is in no task column, yet its rows must say which it is.
+        columns.append(ROUND_ID)
+    requests = []
+    for values in product(*strata.values()):
+        stratum = dict(zip(strata, values, strict=True))
+        labels = tasks.assign(**fixed, **stratum).reindex(columns=columns, fill_value="")
+        series = Series(base, tuple(stratum.items()))
+        requests.append(
+            TargetRequest(rule, target, kind, series, labels, weeks, start, config.places.respelt)
+        )
+    return requests
+
+
+def _other_columns(
+    config: TasksConfig, round_id: str, rule: OutputRule, target: str
+) -> tuple[dict[str, str], dict[str, tuple[str, ...]]]:
+    """Split the columns other than place and time into those with one value, and the strata."""
     day, dated = round_date(config, round_id), date_column(rule.allowed, config)
     fixed = dict.fromkeys(config.round_columns, round_id) | config.target_keys[target]
-    further = {}
+    strata = {}
     for name in config.columns(round_id):
         values = rule.allowed.get(name) or ("",)
         if name in ("location", "horizon", dated) or name in fixed:
@@ -108,27 +144,8 @@ def _asks(
         if config.kinds.get(name) == "date" or len(values) == 1:
             fixed[name] = min(values, key=lambda text: abs((day_of(text) or day) - day))
         else:
-            further[name] = values
-    if derived is None or derived.kind == RATE_CHANGE:
-        steps, days, zero = _steps(config, round_id, rule, target, day)
-    else:
-        steps, days, zero = pd.DataFrame(index=[0]), pd.to_datetime(list(derived.weeks(day))), day
-    places = pd.DataFrame({"location": rule.allowed.get("location") or ("",)})
-    tasks = places.merge(steps, how="cross").assign(**fixed)
-    kind, base = (STEP_AHEAD, target) if derived is None else (derived.kind, derived.base)
-    weeks = np.tile(week_of(days), len(places) if kind in (STEP_AHEAD, RATE_CHANGE) else 1)
-    round_week, zero_week = week_of([day, zero]).tolist()
-    start = zero_week - 1 if kind == RATE_CHANGE else min(round_week - 1, zero_week)
-    # A round that has a name is in no task column, yet its rows must say which it is.
-    columns = list(dict.fromkeys([*config.columns(round_id), *{ROUND_ID} & set(fixed)]))
-    asks = []
-    for values in product(*further.values()) if len(tasks) else ():
-        where = dict(zip(further, values, strict=True))
-        labels = tasks.assign(**where).reindex(columns=columns, fill_value="")
-        asks.append(
-            TargetRequest(rule, target, kind, Series(base, (*where.items(),)), labels, weeks, start)
-        )
-    return asks
+            strata[name] = values
+    return fixed, strata
 
 
 def _steps(

@@ -34,8 +34,8 @@ def test_a_hub_may_count_horizons_from_another_week(hub):
     assert {*be.hub_weights(None, output, hub=hub)["model_id"]} == {*WEIGHTS}
 
 
-def test_late_dates_draw_a_note_and_mixed_ones_are_not_written(hub, tmp_path):
-    assert any("7 days after" in note for note in hub.validate(a_week_late("t-a")).notes)
+def test_late_dates_are_refused_and_mixed_ones_are_not_written(hub, tmp_path):
+    assert any("7 days after" in line for line in hub.validate(a_week_late("t-a")).problems)
     with pytest.raises(be.BayesensError, match="does not agree with the horizon"):
         hub.write(pd.concat([forecasts("t-a"), a_week_late("t-a")]), tmp_path)
 
