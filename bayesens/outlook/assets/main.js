@@ -1,0 +1,58 @@
+// Show the chosen view, and show it again after each choice.
+
+import { chosen, offer, onChoice, withdraw } from "./choices.js";
+import { showOutlook } from "./outlook.js";
+import { showPanels } from "./panels.js";
+import { byId, contents, element } from "./parts.js";
+
+async function showView() {
+  const view = chosen("view", contents.views);
+  const sections = [...document.querySelectorAll("[data-view]")];
+  for (const section of sections) section.hidden = section.dataset.view !== view;
+  for (const tab of document.querySelectorAll("[data-tab]")) {
+    tab.setAttribute("aria-pressed", tab.dataset.tab === view);
+  }
+  const section = sections.find(({ hidden }) => !hidden);
+  const targets =
+    view === "outlook"
+      ? contents.series.flatMap((series) => series.targets)
+      : [...section.querySelectorAll("[data-target]")].map((panel) => panel.dataset.target);
+  const target = offer("target", [...new Set(targets)]);
+  if (view === "outlook") {
+    withdraw("period");
+    return showOutlook(target);
+  }
+  withdraw("series", "place", "round", "model");
+  byId("compare").hidden = true;
+  return showPanels(section, target);
+}
+
+function showFailure(error) {
+  const told = `This browser could not show that choice (${error.message}). Try a newer one.`;
+  document.querySelector("header").append(element("p", { class: "caveat", role: "alert" }, told));
+  console.error(error);
+}
+
+// One drawing runs at a time, and only the newest of the choices that wait is drawn.
+let drawing = Promise.resolve();
+let newest = 0;
+
+function refresh() {
+  const turn = ++newest;
+  document.body.setAttribute("aria-busy", true);
+  drawing = drawing.then(async () => {
+    if (turn === newest) await showView().catch(showFailure);
+    if (turn === newest) document.body.setAttribute("aria-busy", false);
+  });
+}
+
+if (contents.views.length) {
+  document.body.classList.add("running");
+  onChoice(refresh);
+  let width = innerWidth;
+  addEventListener("resize", () => {
+    if (innerWidth !== width) refresh();
+    width = innerWidth;
+  });
+  refresh();
+}

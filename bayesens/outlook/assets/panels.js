@@ -1,0 +1,55 @@
+// The report's panels of scores and weights. Their tables and figures are worked out in Python.
+
+import { drawChart, GREY, legendKey, lineStyle, plain } from "./charts.js";
+import { compared, offer, withdraw } from "./choices.js";
+import { contents, fillOnce, unpack } from "./parts.js";
+
+const FEWEST_COLOURED = 5;
+
+// Draw the coloured models' lines over one grey trace of all the others.
+function modelTraces({ x, lines, connect }, coloured) {
+  const others = lines.filter(({ model }) => !coloured.includes(model));
+  const points = ({ y }) => x.map((at, n) => [at, y[n]]).filter(([, v]) => !connect || v !== null);
+  const grey = others.flatMap((line) => [...points(line), [x[0], null]]);
+  const traces = coloured.flatMap((model, number) => {
+    const y = lines.find((line) => line.model === model)?.y;
+    const style = { line: lineStyle(number), marker: { size: x.length > 12 ? 3 : 6 } };
+    return y ? [{ x, y, name: plain(model), mode: "lines+markers", connectgaps: connect, ...style }] : [];
+  });
+  const behind = { x: grey.map(([at]) => at), y: grey.map(([, y]) => y), hoverinfo: "skip" };
+  return [{ ...behind, mode: "lines", line: { color: GREY, width: 0.7 } }, ...traces.reverse()];
+}
+
+async function showPart(slot, isCompared) {
+  const part = await unpack(slot.dataset.part);
+  fillOnce(slot, slot.dataset.part, part.markup);
+  let coloured = [];
+  if (isCompared) {
+    const models = compared(part.models).filter((model) => part.models.includes(model));
+    const leaders = models.length ? [] : part.models.slice(0, FEWEST_COLOURED - 1);
+    coloured = [...new Set([...part.featured, ...models, ...leaders])];
+    const keys = coloured.map((model, number) => legendKey("line", lineStyle(number).color, model));
+    if (part.models.length > coloured.length) keys.push(legendKey("line", GREY, "other models"));
+    slot.querySelector(".model-keys")?.replaceChildren(...keys);
+  }
+  for (const [number, target] of slot.querySelectorAll(".chart").entries()) {
+    const figure = structuredClone(part.figures[number]);
+    const traces = figure.traces ?? modelTraces(figure, coloured);
+    await drawChart(target, traces, { hovermode: "x unified", ...figure.layout });
+  }
+}
+
+export async function showPanels(section, target) {
+  const isScores = section.dataset.view === "scores";
+  const periods = contents.scored.find((each) => each.target === target)?.periods ?? [];
+  const period = isScores ? offer("period", periods) : withdraw("period");
+  for (const panel of section.querySelectorAll("[data-target]")) {
+    panel.hidden = panel.dataset.target !== target;
+  }
+  for (const panel of section.querySelectorAll("[data-period]")) {
+    panel.hidden = panel.dataset.period !== period;
+  }
+  for (const slot of section.querySelectorAll("[data-part]")) {
+    if (!slot.closest("[hidden]")) await showPart(slot, isScores);
+  }
+}
