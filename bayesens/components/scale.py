@@ -17,6 +17,7 @@ _POWER_OF_TRANSFORM = {"log": 0.0, "none": 1.0}
 _FAR_OUTSIDE = 10
 _USUAL_LEVELS = (0.05, 0.95)
 _HALF_A_COUNT = 0.5
+_TRACE_SHARE = 0.02
 _OFFSET_SHARES = tuple(np.geomspace(0.005, 0.32, 13).tolist())
 
 
@@ -155,15 +156,12 @@ def location_steps(values: np.ndarray) -> np.ndarray:
     of its other values are single cases. A row of only zeros takes the median of the others' steps.
     """
     is_positive = values > 0
-    has_cases, zeros = is_positive.any(axis=1), (values == 0).sum(axis=1)
+    has_cases = is_positive.any(axis=1)
     if not has_cases.any():
         return np.ones(len(values))
     steps = np.full(len(values), reporting_step(values[is_positive]))
-    sparse = has_cases & (zeros > 0)
-    zero_shares = zeros[sparse] / (zeros + is_positive.sum(axis=1))[sparse]
-    # For Poisson counts, the share of ones among the positive values exceeds the share of zeros.
-    single_cases = _row_quantiles(np.where(is_positive, values, np.nan)[sparse], zero_shares / 2)
-    steps[sparse] = np.maximum(steps[sparse], single_cases)
+    is_sparse = has_cases & (values == 0).any(axis=1)
+    steps[is_sparse] = np.maximum(steps[is_sparse], _single_cases(values[is_sparse]))
     steps[~has_cases] = np.median(steps[has_cases]) or values[is_positive].min()
     return steps
 
@@ -184,6 +182,16 @@ def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0
     if share is None:
         share = _likeliest_share(values, sizes, steps)
     return share * sizes + steps
+
+
+def _single_cases(values: np.ndarray) -> np.ndarray:
+    """Give the value of one case in each row, of rows that have both zeros and other values."""
+    usual = values.mean(axis=1, where=values > 0, keepdims=True)
+    # A zero that was corrected for revisions is left as a trace, which is no case.
+    is_case = values > _TRACE_SHARE * usual
+    zero_shares = 1 - is_case.sum(axis=1) / (~np.isnan(values)).sum(axis=1)
+    # For Poisson counts, the share of ones among the cases exceeds the share of zeros.
+    return _row_quantiles(np.where(is_case, values, np.nan), zero_shares / 2)
 
 
 def _likeliest_share(values: np.ndarray, sizes: np.ndarray, steps: np.ndarray) -> float:
