@@ -1,16 +1,24 @@
 """The usual headings of a surveillance table's date, place, release and value."""
 
+import re
 from dataclasses import dataclass
 
 from bayesens.errors import BayesensError, listing
 from bayesens.tables.cells import name_key
 from bayesens.tables.reading import Table
 
-LOCATIONS = (
+WIDE_AREAS = (
     *("location", "region", "state", "geo_value", "jurisdiction", "city", "area"),
     *("geographic_aggregation", "geography", "location_code", "fips", "country_code", "country"),
     *("country_name", "area_name", "location_name"),
 )
+LOCAL_AREAS = (
+    *("county", "district", "hospital", "site", "facility", "clinic", "place", "province"),
+    *("municipality", "town", "borough", "parish", "canton", "prefecture", "department"),
+    *("territory", "zone", "ward", "trust", "board", "authority", "catchment", "sewershed"),
+    *("zip", "postcode", "school", "practice", "village"),
+)
+LOCATIONS = (*WIDE_AREAS, *LOCAL_AREAS)
 DATES = (
     *("date", "target_end_date", "target_date", "week_end_date", "week_ending_date", "week_ending"),
     *("week_end", "week_start_date", "week_starting", "week_start", "end_date", "start_date"),
@@ -28,8 +36,8 @@ NHSN_ADMISSIONS = {
 }
 
 _NOT_VALUES = (
-    *(*HEADINGS, *RELEASES, "season", "season_week", "month", "issue", "lag", "geo_type"),
-    *("target", "horizon", "population"),
+    *(*WIDE_AREAS, *DATES, *YEARS, *WEEKS, *RELEASES, "region_type", "geo_type"),
+    *("season", "season_week", "month", "issue", "lag", "target", "horizon", "population"),
 )
 
 
@@ -64,6 +72,12 @@ def other_date(table: Table, taken: tuple[str, ...] = ()) -> str | None:
     if len(names) > 1 and not weekly:
         raise ask_for(table, "date", f"any of {listing(names)} could be the date")
     return next(iter(weekly or names), None)
+
+
+def words_of(heading: str) -> list[str]:
+    """Split a heading into its words and numbers, in lower case. A percent sign is a word."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return re.findall(r"[^\W\d_]+|\d+|%", spaced.casefold())
 
 
 def only_value(table: Table, taken: tuple[str | None, ...] = ()) -> str:

@@ -29,7 +29,7 @@ def weeks_of(table: Table, column: str | None, system: str | None) -> tuple[np.n
         raise headings.ask_for(table, "date", cause)
     if holds_weeks(table, column):
         return coded_weeks(table, column, calendar, system == "iso"), calendar
-    days = _days(table, column)
+    days = days_of(table, column)
     weekdays = set(days.day_of_week)
     if system is None and len(weekdays) > 1 and (days.day_of_year % 7 == 1).all():
         calendar = Calendar(system="day-of-year")
@@ -72,19 +72,21 @@ def holds_weeks(table: Table, column: str) -> bool:
     return any(map(_week_code, labels)) and not all(len(label) == 5 for label in labels)
 
 
-def coded_weeks(table: Table, column: str, calendar: Calendar, is_iso: bool = False) -> np.ndarray:
-    """Read weeks spelt as 201650 or 2016-W50, or as numbers beside a column of years.
+def are_iso_weeks(table: Table, column: str) -> bool:
+    """Tell whether a heading says ISO, or does not say MMWR over weeks spelt as 2016-W50."""
+    key, labels = name_key(column), table.distinct(column)[1]
+    return "iso" in key or (all(map(ISO_WEEK.fullmatch, labels)) and "mmwr" not in key)
 
-    They are ISO weeks if the heading says so, or if it does not speak of MMWR and they are spelt
-    as ISO 8601 has it.
-    """
+
+def coded_weeks(table: Table, column: str, calendar: Calendar, is_iso: bool = False) -> np.ndarray:
+    """Read weeks spelt as 201650 or 2016-W50, or as numbers beside a column of years."""
     codes, labels = table.distinct(column)
     key = name_key(column)
     is_spelt_iso = all(map(ISO_WEEK.fullmatch, labels))
-    is_iso |= "iso" in key or (is_spelt_iso and "mmwr" not in key)
+    is_iso |= are_iso_weeks(table, column)
     if _holds_numbers(table, column):
-        own = [column.casefold().replace("week", "year"), *headings.YEARS]
-        year = table.require(*(name for name in own if name != column.casefold()))
+        year_names = [column.casefold().replace("week", "year"), *headings.YEARS]
+        year = table.require(*(name for name in year_names if name != column.casefold()))
         pairs = np.column_stack([table.integers(year), table.integers(column)])
         pairs, codes = np.unique(pairs, axis=0, return_inverse=True)
     else:
@@ -120,7 +122,7 @@ def issues_of(
         if holds_weeks(table, column):
             issues = coded_weeks(table, column, calendar, is_iso)
         else:
-            days = _days(table, column)
+            days = days_of(table, column)
             is_iso |= calendar.system == "mmwr" and _ends_on_sunday(table, weeks, days)
             issues, order = (
                 calendar.week_of(days - pd.Timedelta(days=int(is_iso))),
@@ -136,7 +138,7 @@ def issues_of(
         issues = coded_weeks(table, column, calendar, is_iso)
     elif column:
         # A release belongs to the last week that was over by the end of its day.
-        days = _days(table, column)
+        days = days_of(table, column)
         over = calendar.week_of(days + pd.Timedelta(days=1)) - 1
         issues = np.where(calendar.week_of(days) == weeks, weeks, over)
         order = moments(table, column)
@@ -182,7 +184,8 @@ def _edge_of_sundays(table: Table, column: str, days: pd.DatetimeIndex) -> int:
     return -1
 
 
-def _days(table: Table, column: str) -> pd.DatetimeIndex:
+def days_of(table: Table, column: str) -> pd.DatetimeIndex:
+    """Read a column that must have a date in every row."""
     days = table.dates(column)
     if np.isnat(days).any():
         raise table.error(int(np.argmax(np.isnat(days))), column, "is empty; give the date")

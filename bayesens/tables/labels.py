@@ -48,11 +48,12 @@ def match_locations(wanted: Iterable[str], known: Iterable[str]) -> np.ndarray:
 
     Failing a match in spelling, a US state's name, abbreviation and FIPS code are one place.
     """
-    own, keys = ([location_key(name) for name in names] for names in (wanted, known))
+    wanted_keys, keys = ([location_key(name) for name in names] for names in (wanted, known))
     places = {key: place for place, key in reversed(list(enumerate(keys)))}
-    taken = set(own)
+    taken = set(wanted_keys)
     states = {_state_key(key): place for key, place in places.items() if key not in taken}
-    return np.array([places.get(key, states.get(_state_key(key), -1)) for key in own], dtype=int)
+    positions = [places.get(key, states.get(_state_key(key), -1)) for key in wanted_keys]
+    return np.array(positions, dtype=int)
 
 
 def _state_key(key: str) -> str:

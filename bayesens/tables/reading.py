@@ -21,6 +21,7 @@ from bayesens.tables.headers import Grid
 Source: TypeAlias = StrPath | pd.DataFrame
 
 _NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
+_NUMBER_OR_BOUND = re.compile(r"[-+<=\u2264\u2212 ]*[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?%?")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 _TRUTH = {"true": True, "false": False}
 
@@ -140,6 +141,11 @@ class Table:
         """Tell whether the file holds a column as numbers."""
         return cells.is_numeric(self._cells[column])
 
+    def holds_numbers(self, column: str) -> bool:
+        """Tell whether most of a column's distinct cells are numbers, or bounds such as ``<5``."""
+        labels = [text for text in self.distinct(column)[1] if text.casefold() not in cells.MISSING]
+        return 2 * sum(bool(_NUMBER_OR_BOUND.fullmatch(text)) for text in labels) > len(labels)
+
     def seconds(self, column: str) -> np.ndarray:
         """Give the time of day in a column of dates as seconds, with 0 where there is none."""
         values = self._cells[column]
@@ -176,6 +182,8 @@ class Table:
         if not cells.is_text(values):
             values = values if cells.is_numeric(values) else cells.as_text(values)
         plain = self._delimiter in (",", None) and self._dialect.decimal != ","
+        # Where commas do not part the cells, the writer's language may group thousands by points.
+        group_marks = "," if self._delimiter in (",", None) else ",."
         if plain or not cells.is_text(values) or self._decimal == ".":
             try:
                 if cells.is_text(values):
@@ -191,7 +199,7 @@ class Table:
             if label.casefold() not in cells.MISSING and label.casefold() not in missing:
                 try:
                     if whole and cells.is_ambiguous(label) and not self._dialect.decimal:
-                        label = label.replace(",", "")
+                        label = re.sub(f"[{group_marks}]", "", label)
                     numbers[code] = self._number(label.rstrip("% ") if percent else label, mark)
                 except BayesensError as cause:
                     place = self.where(int(np.argmax(codes == code)), column)
@@ -213,17 +221,17 @@ class Table:
         codes, labels = self.distinct(column)
         given = self._dialect.date_order
         orders = [given] if given else list(dates.DATE_ORDERS)
-        found = {}
+        readings = {}
         for code, label in enumerate(labels):
             if label.casefold() not in cells.MISSING:
-                found[code] = dates.readings(label)
-                orders = [order for order in orders if order in found[code]]
+                readings[code] = dates.readings(label)
+                orders = [order for order in orders if order in readings[code]]
                 if not orders:
                     like = f" in the order {given}" if given else " like those above it"
-                    cause = f"{label!r} is not a date{like if found[code] else ''}"
+                    cause = f"{label!r} is not a date{like if readings[code] else ''}"
                     raise self.error(int(np.argmax(codes == code)), column, cause)
         days = np.full((len(orders), len(labels)), np.datetime64("NaT", "D"))
-        for code, reading in found.items():
+        for code, reading in readings.items():
             days[:, code] = [reading[order] for order in orders]
         differs = (days != days[0]).any(axis=0) & ~np.isnat(days[0])
         if differs.any():
