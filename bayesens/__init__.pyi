@@ -45,6 +45,8 @@ from .pipeline.hub_forecast.api import forecast_hub as forecast_hub
 from .pipeline.hub_forecast.result import HubForecast as HubForecast
 from .pipeline.spec.files import read_spec as read_spec
 from .pipeline.spec.spec import Spec as Spec
+from .pipeline.table_forecast.api import forecast_table as forecast_table
+from .pipeline.table_forecast.result import TableForecast as TableForecast
 from .plots.fan import plot_fan as plot_fan
 from .plots.validation import plot_differences as plot_differences
 from .plots.validation import plot_selection as plot_selection
@@ -52,6 +54,7 @@ from .plots.weights import plot_weight_map as plot_weight_map
 from .plots.weights import plot_weights as plot_weights
 from .report.api import HubReport as HubReport
 from .report.api import report_hub as report_hub
+from .simulate.counties import simulate_counties as simulate_counties
 from .simulate.hub import simulate_hub as simulate_hub
 from .simulate.influenza import simulate_influenza as simulate_influenza
 from .simulate.scores import simulate_records as simulate_records

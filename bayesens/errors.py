@@ -8,11 +8,13 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType, ModuleType
 from typing import Any
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+_KEPT: ContextVar[tuple[list[str], ...]] = ContextVar("kept_warnings", default=())
 
 
 class BayesensError(ValueError):
@@ -37,7 +39,20 @@ def warn(message: str, category: type[Warning] = BayesensWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
         frame, level = frame.f_back, level + 1
+    for messages in _KEPT.get():
+        messages.append(message)
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """List the messages of this package's warnings inside the block, which are issued as ever."""
+    messages: list[str] = []
+    token = _KEPT.set((*_KEPT.get(), messages))
+    try:
+        yield messages
+    finally:
+        _KEPT.reset(token)
 
 
 @contextmanager

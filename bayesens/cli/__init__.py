@@ -25,8 +25,9 @@ def build_parser() -> argparse.ArgumentParser:
     """Assemble the parser of every command."""
     parser = Parser(
         prog="bayesens",
-        description="Combine probabilistic forecasts with weights that vary with covariates.",
-        epilog="examples:\n  bayesens demo\n  bayesens stack --help",
+        description="Make and combine probabilistic forecasts of infectious disease.",
+        epilog="examples:\n  bayesens demo\n  bayesens forecast admissions.csv --out forecast"
+        "\n  bayesens stack --help",
     )
     parser.add_argument("--version", action="version", version=f"bayesens {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

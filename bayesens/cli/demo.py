@@ -12,7 +12,7 @@ def register(commands: Commands) -> None:
     demo = add_command(
         commands,
         "demo",
-        "forecast a simulated series, then forecast, stack and report on a simulated hub",
+        "forecast simulated counties and influenza, then forecast, stack and report on a hub",
         "demo",
         "demo --out trial",
     )

@@ -8,10 +8,12 @@ from typing import Any
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import READ, writes
 from bayesens.cli.reading import add_reading_flags, reading_options, series_options
+from bayesens.cli.table_forecast import add_table_flags, given_table_flags, run_table_forecast
 from bayesens.errors import BayesensError
 
 _HINDCAST_FILES = ("scores.csv", "hindcast.json")
 _TRAIN_FILES = (*_HINDCAST_FILES, "ensemble.fit", "stack.fit", "train.json")
+_TRAINED_FLAGS = ("baselines", "revisions", "week")
 
 
 def register(commands: Commands) -> None:
@@ -43,45 +45,67 @@ def register(commands: Commands) -> None:
     _add_run_flags(train, "the directory to write; a second run resumes there", _TRAIN_FILES)
     train.set_defaults(run=_train)
 
+    _add_forecast(commands)
+
+
+def _add_forecast(commands: Commands) -> None:
     forecast = add_command(
         commands,
         "forecast",
-        "write the week's submission, each component's file and a picture",
+        "forecast any weekly table, or write a contest's submission from a trained directory",
+        "forecast admissions.csv --out forecast",
+        "forecast admissions.xlsx --total State --groups regions.csv --above 200 --out forecast",
         "forecast trained --data ILINet.csv --baselines baselines.csv --out EW50-2016-TEAM.csv",
         "forecast trained --data ILINet.csv --week 2016-50 --out EW50-2016-TEAM.csv",
     )
     forecast.add_argument(
-        "directory", type=READ, metavar="DIR", help="a directory that train wrote"
-    )
-    _add_input_flags(forecast)
-    forecast.add_argument(
-        "--week", metavar="YYYY-WW", help="the last week of data to use (default: the latest)"
+        "source",
+        type=READ,
+        metavar="TABLE|DIR",
+        help="a table of weekly or daily values, or a directory that train wrote",
     )
     forecast.add_argument(
         "--out",
         type=writes(_submission_files),
         required=True,
-        metavar="FILE",
-        help="the file to submit",
+        metavar="DIR|FILE",
+        help="a folder for a table's forecast, or else the file to submit",
     )
+    table = forecast.add_argument_group("with a table")
+    add_table_flags(table)
+    add_worker_flags(table)
+    trained = forecast.add_argument_group("with a trained directory")
+    _add_series_flags(trained, required=False)
+    trained.add_argument(
+        "--week", metavar="YYYY-WW", help="the last week of data to use (default: the latest)"
+    )
+    add_plugin_flag(forecast)
+    add_reading_flags(forecast, series=True)
     forecast.set_defaults(run=_forecast)
 
 
-def _submission_files(out: str, _: argparse.Namespace) -> list[Path]:
+def _is_trained(arguments: argparse.Namespace) -> bool:
+    from bayesens.storage import looks_saved
+
+    return arguments.data is not None or looks_saved(arguments.source)
+
+
+def _submission_files(out: str, arguments: argparse.Namespace) -> list[Path]:
+    if not _is_trained(arguments):
+        # The library checks a table's files, whose names it alone knows.
+        return []
     stem = Path(Path(out).name.removesuffix(".gz")).stem
     return list({Path(out): None, Path(out).parent / f"{stem}.png": None})
 
 
-def _add_input_flags(parser: argparse.ArgumentParser) -> None:
+def _add_series_flags(parser: Any, *, required: bool) -> None:
     parser.add_argument(
-        "--data", type=READ, required=True, metavar="SERIES", help="the weekly series"
+        "--data", type=READ, required=required, metavar="SERIES", help="the weekly series"
     )
     parser.add_argument(
         "--baselines", type=READ, metavar="FILE", help="onset baselines; else onset is left out"
     )
     parser.add_argument("--revisions", type=READ, metavar="FILE", help="each week's value by issue")
-    add_plugin_flag(parser)
-    add_reading_flags(parser, series=True)
 
 
 def add_plugin_flag(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +120,7 @@ def add_plugin_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+def add_worker_flags(parser: Any) -> None:
     """Add the choice of ``--workers`` or ``--scheduler``."""
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
@@ -107,7 +131,9 @@ def _add_run_flags(parser: argparse.ArgumentParser, out_help: str, files: tuple[
     parser.add_argument(
         "spec", type=READ, metavar="SPEC", help="kot-stable, kot-dev, dengue or a TOML file"
     )
-    _add_input_flags(parser)
+    _add_series_flags(parser, required=True)
+    add_plugin_flag(parser)
+    add_reading_flags(parser, series=True)
     parser.add_argument(
         "--holdout",
         choices=["loso", "prospective"],
@@ -151,17 +177,36 @@ def _train(arguments: argparse.Namespace) -> None:
 
 
 def _forecast(arguments: argparse.Namespace) -> None:
+    if not _is_trained(arguments):
+        if given := [name for name in _TRAINED_FLAGS if getattr(arguments, name) is not None]:
+            arguments.command.error(f"--{given[0]} goes with a trained directory, not a table")
+        # The classes last only while something refers to them.
+        arguments.plugged = run_plugins(arguments.plugin)
+        run_table_forecast(arguments)
+    elif arguments.data is None:
+        arguments.command.error(
+            f"{arguments.source} is no table, and a trained directory requires --data"
+        )
+    elif given := list(given_table_flags(arguments)):
+        arguments.command.error(
+            f"--{given[0]} goes with a table, not a trained directory or --data"
+        )
+    else:
+        _forecast_trained(arguments)
+
+
+def _forecast_trained(arguments: argparse.Namespace) -> None:
     from bayesens.pipeline.contest.ensemble import open_ensemble
     from bayesens.pipeline.contest.forecast import forecast
 
-    trained, out = (Path(p).expanduser().resolve() for p in (arguments.directory, arguments.out))
+    trained, out = (Path(p).expanduser().resolve() for p in (arguments.source, arguments.out))
     if out.is_relative_to(trained):
         raise BayesensError(
-            f"{arguments.out}: is inside {arguments.directory}, which forecasting never changes; "
+            f"{arguments.out}: is inside {arguments.source}, which forecasting never changes; "
             "write the submission elsewhere"
         )
     run_plugins(arguments.plugin)
-    ensemble = open_ensemble(arguments.directory)
+    ensemble = open_ensemble(arguments.source)
     tables = _tables(arguments, ensemble.record["spec"]["contest"]["week_system"])
     result = forecast(ensemble, week=arguments.week, **tables)
     for name, path in result.write(arguments.out).items():

@@ -3,12 +3,17 @@
 import calendar
 import datetime
 import re
+from functools import lru_cache
 
 import numpy as np
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
-_TIME = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?(\d\d)?)?$", re.I)
+_TIME = re.compile(
+    r"[T ](?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d)(\.\d+)?)? ?(?P<half>[ap]m)?"
+    r" ?(z|utc|[-+]\d\d:?(\d\d)?)?$",
+    re.IGNORECASE,
+)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -18,6 +23,7 @@ _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _SPREADSHEET_DAYS = range(15_000, 80_000)
 
 
+@lru_cache(maxsize=2**13)
 def readings(cell: str) -> dict[str, datetime.date]:
     """Give the date that a cell means under each order of day, month and year that fits it.
 
@@ -38,20 +44,20 @@ def readings(cell: str) -> dict[str, datetime.date]:
     elif parts[1].isalpha():
         certain = "dmy"
     else:
-        found = {order: _date(parts, order) for order in DATE_ORDERS}
-        return {order: date for order, date in found.items() if date}
+        by_order = {order: _date(parts, order) for order in DATE_ORDERS}
+        return {order: date for order, date in by_order.items() if date}
     date = _date(parts, certain)
     return dict.fromkeys(DATE_ORDERS, date) if date else {}
 
 
 def seconds(cell: str) -> int:
     """Give the time of day that follows a date, in seconds, or 0."""
-    found = _TIME.search(cell)
-    if found is None:
+    time = _TIME.search(cell)
+    if time is None:
         return 0
-    hour, minute, second = map(int, [*re.findall(r"\d+", found[0])[: 2 + bool(found[1])], 0][:3])
-    if found[3]:
-        hour = hour % 12 + 12 * (found[3].casefold() == "pm")
+    hour, minute, second = (int(time[part] or 0) for part in ("hour", "minute", "second"))
+    if time["half"]:
+        hour = hour % 12 + (12 if time["half"].casefold() == "pm" else 0)
     return 3600 * hour + 60 * minute + second
 
 

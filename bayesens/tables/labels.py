@@ -56,6 +56,12 @@ def match_locations(wanted: Iterable[str], known: Iterable[str]) -> np.ndarray:
     return np.array(positions, dtype=int)
 
 
+def is_us_area(name: str) -> bool:
+    """Tell whether a name or code is that of a US state, territory or HHS region."""
+    key = name_key(name)
+    return bool(_REGION.fullmatch(key)) or key in FIPS_OF or key.zfill(2) in FIPS_OF.values()
+
+
 def _state_key(key: str) -> str:
     return FIPS_OF.get(key, key).lstrip("0")
 

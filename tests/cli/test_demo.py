@@ -8,10 +8,12 @@ def test_the_demo_ends_by_naming_a_valid_submission_and_a_picture(cli, tmp_path,
     monkeypatch.setattr(demo, "_LOCATIONS", 1)
     monkeypatch.setattr(demo, "_SEASONS", 6)
     monkeypatch.setattr(demo, "_ROUNDS", "2025-01-11")
+    monkeypatch.setattr(demo, "_WEEKS_REPLAYED", 2)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     result = cli("demo", "--out", tmp_path)
     assert result.status == 0
     assert "warning" not in result.err
+    assert "Replayed over the last 2 weeks" in result.err
     named = dict(line.split(": ") for line in result.out.splitlines())
     assert list(named)[-2:] == ["submission", "picture"]
     assert all(Path(path).exists() for path in named.values())

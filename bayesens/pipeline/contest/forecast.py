@@ -1,7 +1,7 @@
 """The week's forecast from a trained ensemble."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,12 +17,14 @@ from bayesens.flusight.pooling import combine_submissions
 from bayesens.flusight.submission import Submission
 from bayesens.forecasts.score_columns import SINGLE_BIN
 from bayesens.overwriting import protecting
+from bayesens.pipeline.contest.bin_range import warn_outside_bins
 from bayesens.pipeline.contest.ensemble import Ensemble, open_ensemble
 from bayesens.pipeline.contest.plan import onset_baselines, view_of
 from bayesens.pipeline.engine.runner import report
 from bayesens.pipeline.engine.tasks import Outcome, Request, View, predict
 from bayesens.plots.page import plot_page
 from bayesens.surveillance.archive import Surveillance
+from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.tables.reading import Source
 from bayesens.threads import single_blas_thread
 
@@ -141,6 +143,8 @@ def forecast(
     contest = Contest(**spec["contest"])
     trained = [name for member in ensemble._members for name in member.sources]
     known = Surveillance.read(contest.calendar, data, baselines, revisions, spelling=trained)
+    if set(trained) == {UNNAMED_LOCATION} and known.final.shape[1] == 1:
+        known = _unnamed(known)
     index = _forecast_week(ensemble, known, week)
     excluded = tuple(spec["exclude_seasons"])
     nowcasting = ensemble._nowcasting if spec["recent_weeks"] == "uncertain" else None
@@ -148,6 +152,7 @@ def forecast(
     with single_blas_thread():
         view = view_of(known, index, excluded, nowcasting, ensemble._usual_errors)
         locations = _locations(ensemble, view, contest)
+        warn_outside_bins(known.as_of(index)[locations], contest)
         levels = _baselines(ensemble, known, locations, season)
         submissions = _component_forecasts(ensemble, view, locations, levels, contest)
     latest = dict(zip(known.final.columns, known.latest(index), strict=True))
@@ -158,9 +163,16 @@ def forecast(
         weights.rename(columns={name + SINGLE_BIN: name for name in submissions}),
         spec["name"],
         known.as_of(index),
-        {location: own[season] for location, own in levels.items()},
+        {location: by_season[season] for location, by_season in levels.items()},
         paths,
     )
+
+
+def _unnamed(data: Surveillance) -> Surveillance:
+    """Match a lone series to an ensemble that was trained on a series with no name."""
+    (levels,) = data.baselines.values()
+    final = data.final.set_axis([UNNAMED_LOCATION], axis="columns")
+    return replace(data, final=final, baselines={UNNAMED_LOCATION: levels})
 
 
 def _forecast_week(ensemble: Ensemble, data: Surveillance, week: object) -> int:

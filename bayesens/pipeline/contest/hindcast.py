@@ -16,6 +16,7 @@ from bayesens.flusight.true_bins import read_true_bins
 from bayesens.flusight.truths import BinTruths, observed_truths
 from bayesens.forecasts.bins import Binned
 from bayesens.overwriting import protecting
+from bayesens.pipeline.contest.bin_range import warn_outside_bins
 from bayesens.pipeline.contest.plan import choose_seasons, hindcast_tasks
 from bayesens.pipeline.contest.provenance import make_provenance, write_provenance
 from bayesens.pipeline.engine.runner import Runner, report
@@ -102,6 +103,7 @@ def hindcast(
         surveillance = Surveillance.read(spec.contest.calendar, data, baselines, revisions)
         truths = None if truth is None else read_true_bins(truth, spec.contest)
         years, places = choose_seasons(spec, surveillance, seasons), surveillance.choose(locations)
+        warn_outside_bins(surveillance.final[places], spec.contest)
         runner = Runner(folder, workers, scheduler, progress)
         result = run_hindcast(spec, surveillance, years, places, runner, truths)
         if folder:

@@ -10,6 +10,7 @@ from bayesens.atomic import StrPath, together
 from bayesens.errors import BayesensError, import_extra, listing, warn
 from bayesens.flusight.contest import ONSET
 from bayesens.overwriting import protecting
+from bayesens.pipeline.contest.bin_range import warn_outside_bins
 from bayesens.pipeline.contest.ensemble import ENSEMBLE_FILE, Ensemble, Member
 from bayesens.pipeline.contest.hindcast import RECORD, SCORES, Hindcast, run_hindcast, with_holdout
 from bayesens.pipeline.contest.plan import choose_seasons, fit_tasks
@@ -81,6 +82,7 @@ def train(
         if spec.frozen:
             known = _before_this_season(spec, known)
         years, places = choose_seasons(spec, known, seasons), known.choose(locations)
+        warn_outside_bins(known.final[places], spec.contest)
         runner = Runner(folder, workers, scheduler, progress)
         ensemble, past = _trained(spec, known, years, places, runner)
         if folder:

@@ -1,0 +1,1 @@
+"""Forecast any weekly table, with totals that add up."""
