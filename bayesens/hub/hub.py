@@ -176,7 +176,9 @@ class Hub(Displayable):
         """
         if isinstance(forecasts, pd.DataFrame):
             return validate_rows(forecasts, self._files.config)
-        return validate_file(forecasts, self._files.config, self._files.formats, self._files.output)
+        return validate_file(
+            forecasts, self._files.config, self._files.formats, self._files.output_path
+        )
 
     def write(
         self, forecasts: pd.DataFrame, path: StrPath, *, model_id: str = DEFAULT_MODEL_ID

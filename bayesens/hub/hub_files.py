@@ -62,7 +62,7 @@ class HubFiles:
         self._added: list[StrPath] = []
         if horizon_zero is not None:
             horizon_zero = whole_number("horizon_zero", horizon_zero, -_MOST_DAYS, _MOST_DAYS)
-        self.config.habits = LearnedHabits(self.config, self._accepted_output, horizon_zero)
+        self.config.habits = LearnedHabits(self.config, self.output_path, horizon_zero)
 
     @property
     def output_path(self) -> Path:
@@ -73,9 +73,6 @@ class HubFiles:
     def output(self) -> OutputFolder:
         """The models' files, with those of any added folders."""
         return OutputFolder(self.output_path, self.config, self._added)
-
-    def _accepted_output(self) -> OutputFolder:
-        return self.output
 
     @property
     def models(self) -> tuple[str, ...]:

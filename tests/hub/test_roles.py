@@ -23,6 +23,8 @@ def with_models(folder, names, title):
         ("US PoxSight", "PoxSight-ensemble PoxSight-baseline PoxSight-lop_norm", "CU-ensemble"),
         ("Pox Forecast Hub", "PoxHub-ensemble PoxHub-baseline", "Schubert-ensemble Pox-arima"),
         ("Metro", "city-ensemble_mean city-baseline", "city-boost uni-climate_baseline"),
+        ("Northern", "cast-hubEnsemble cast-quantileBaseline", "uni-ensemble uni-flat_baseline"),
+        ("Northern", "cast-median_ensemble cast-flat_baseline", "uni-ensemble cast-arima"),
     ],
 )
 def test_the_hubs_own_models_are_told_from_teams(folder, title, own, others):
@@ -44,6 +46,14 @@ def test_metadata_marks_ensembles_of_hub_models(folder, text, expected):
     (folder / "model-metadata").mkdir()
     (folder / "model-metadata" / "t-b.yaml").write_text(text, encoding="utf-8-sig")
     assert roles_of(files_of(be.Hub(folder))).of_hub_models == ("t-b",) * expected
+
+
+def test_of_two_teams_that_could_be_the_hubs_the_user_names_one(folder):
+    names = ["a-ensemble", "a-flat_baseline", "b-ensemble", "b-flat_baseline"]
+    hub = with_models(folder, names, "Northern")
+    with pytest.warns(be.BayesensWarning, match="--hub-team"):
+        assert roles_of(hub).own == ()
+    assert roles_of(files_of(be.Hub(folder, hub_team="b"))).own == tuple(names[2:])
 
 
 def test_a_span_of_rounds_holds_both_ends():

@@ -1,8 +1,10 @@
 """Learn a hub's habits from the files that it has accepted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -32,11 +34,9 @@ class _TargetHabit:
 class LearnedHabits(Habits):
     """The habits that most of a hub's models share. A few files are read, when first needed."""
 
-    def __init__(
-        self, config: TasksConfig, folder: Callable[[], OutputFolder], horizon_zero: int | None
-    ) -> None:
+    def __init__(self, config: TasksConfig, path: Path, horizon_zero: int | None) -> None:
         super().__init__(horizon_zero)
-        self._config, self._folder = config, folder
+        self._config, self._path = config, path
         self._of_file: dict[FileKey, dict[str, _TargetHabit]] = {}
         self._is_in_percent: dict[str, bool] = {}
 
@@ -87,7 +87,7 @@ class LearnedHabits(Habits):
 
     def _spread_rounds(self) -> list[list[FileKey]]:
         """Give the files of a few rounds, since a percent can stay below 1 out of season."""
-        by_round = self._by_round()
+        by_round = self._by_round
         rounds = self._config.in_order(by_round)
         parts = np.array_split(np.array(rounds, dtype=object), _ROUNDS_FOR_UNITS)
         return [by_round[part[len(part) // 2]][:_MOST_MODELS] for part in parts if len(part)]
@@ -97,7 +97,7 @@ class LearnedHabits(Habits):
 
         Rounds that ``tasks.json`` lists apart from it, as another season's, may have other habits.
         """
-        day, by_round = self._config.date(round_id), self._by_round()
+        day, by_round = self._config.date(round_id), self._by_round
         rules = self._config.of_round(self._config.listed_as(round_id) or round_id)
         alike = {name for rule in rules for name in rule.round_ids}
         gaps = {}
@@ -117,15 +117,20 @@ class LearnedHabits(Habits):
             for key in keys[:_MOST_FILES]:
                 yield from ((key[0], habit) for habit in self._habits(key).values())
 
+    @cached_property
+    def _folder(self) -> OutputFolder:
+        return OutputFolder(self._path, self._config)
+
+    @cached_property
     def _by_round(self) -> dict[str, list[FileKey]]:
         by_round: dict[str, list[FileKey]] = {}
-        for key in sorted(self._folder().files):
+        for key in sorted(self._folder.files):
             by_round.setdefault(key[1], []).append(key)
         return by_round
 
     def _habits(self, key: FileKey) -> dict[str, _TargetHabit]:
         if key not in self._of_file:
-            rows, _ = self._folder().read([key])
+            rows, _ = self._folder.read([key])
             self._of_file[key] = {} if rows is None else _habits_of(rows, self._config)
         return self._of_file[key]
 

@@ -14,6 +14,8 @@ from bayesens.hub.config.metadata import UNFILLED, metadata_paths, read_schema, 
 
 _WIDTH = 100
 _DEEPEST = 6
+# What is asked of a contributor, where the schema requires nothing in particular.
+_CONTACT = ("name", "affiliation", "email")
 
 
 @dataclass(frozen=True)
@@ -100,12 +102,12 @@ class _Drafter:
         kind = field.get("type")
         if depth < _DEEPEST and (kind == "object" or "properties" in field):
             fields = list(self.fields(field))
-            has_required = any(is_required for *_, is_required in fields)
+            wanted = [inner for inner, _, is_required in fields if is_required] or _CONTACT
             return {
                 inner: self.value(inner, about, depth + 1)
-                for inner, about, is_required in fields
-                if is_required or inner in self._known or not has_required
-            }
+                for inner, about, _ in fields
+                if inner in wanted or inner in self._known
+            } or UNFILLED
         if name in self._known:
             for value in (self._known[name], [self._known[name]]):
                 if not schema_faults(value, {**field, "$defs": self._schema.get("$defs", {})}):

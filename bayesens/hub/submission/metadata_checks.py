@@ -13,17 +13,19 @@ from bayesens.hub.config.metadata import (
     schema_faults,
     unfilled_in,
 )
+from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.output.folder import OutputFolder
 from bayesens.hub.submission.wording import NOT_CHECKED, NOT_ENFORCED, and_others
 
 
 def model_checks(
-    hub: Path, accepted: OutputFolder, model_id: str, round_id: str, *, is_in_hub: bool
+    config: TasksConfig, output: Path, model_id: str, round_id: str, *, is_in_hub: bool
 ) -> tuple[list[str], list[str]]:
     """Give the problems and the notes about the metadata of a submission's model.
 
     A file outside the hub may not be meant for it, so the want of metadata is then only a note.
     """
+    hub = config.folder
     paths, schema = metadata_paths(hub, model_id), read_schema(hub)
     if not paths:
         lack = f"there is no model-metadata/{model_id}.yml, without which the hub takes no forecast"
@@ -32,7 +34,7 @@ def model_checks(
         is_wanted = schema is not None or (is_in_hub and (hub / "model-metadata").is_dir())
         return [], [f"{NOT_CHECKED}the metadata, since {lack}"] if is_wanted else []
     problems, breaches = metadata_problems(paths[0], hub)
-    if breaches and schema and _is_tolerated(hub, accepted, model_id, round_id, schema):
+    if breaches and schema and _is_tolerated(config, output, model_id, round_id, schema):
         note = (
             f"{NOT_ENFORCED}{breaches[0]}{and_others(len(breaches))}; other models' metadata "
             "breaks the schema too, and a hub checks that file only when it changes"
@@ -63,13 +65,14 @@ def metadata_problems(path: Path, hub: Path) -> tuple[list[str], list[str]]:
 
 
 def _is_tolerated(
-    hub: Path, accepted: OutputFolder, model_id: str, round_id: str, schema: Mapping[str, Any]
+    config: TasksConfig, output: Path, model_id: str, round_id: str, schema: Mapping[str, Any]
 ) -> bool:
     """Tell whether a model's metadata predates the schema, as the hub's other models show.
 
     It does if another model breaks the schema in just the same ways. For a model that the hub has
     taken in other rounds, it is enough that each of its faults is some other model's too.
     """
+    hub, accepted = config.folder, OutputFolder(output, config)
     has_other_rounds = any(key[0] == model_id and key[1] != round_id for key in accepted.files)
     faults = set(_faults_of(hub, model_id, schema))
     unshared = set(faults)

@@ -12,7 +12,7 @@ from bayesens.hub.config.columns import MODEL, OUTPUT_COLUMNS, round_suggestion
 from bayesens.hub.config.task_keys import round_ids
 from bayesens.hub.config.tasks import ROUND_ID, TasksConfig
 from bayesens.hub.output.files import arrow_schema, as_text, parse_name, read_file
-from bayesens.hub.output.folder import OutputFolder, enclosing_output
+from bayesens.hub.output.folder import enclosing_output
 from bayesens.hub.output.tidy import Output, tidy_output
 from bayesens.hub.submission import dates, rules, samples, spelling
 from bayesens.hub.submission.metadata_checks import metadata_problems, model_checks
@@ -39,7 +39,7 @@ def validate_rows(rows: pd.DataFrame, config: TasksConfig) -> ValidationReport:
 
 
 def validate_file(
-    path: StrPath, config: TasksConfig, formats: list[str], accepted: OutputFolder
+    path: StrPath, config: TasksConfig, formats: list[str], output_path: Path
 ) -> ValidationReport:
     """Check a submission's rows, its name and place, and its model's metadata; or just metadata."""
     file = Path(path).expanduser()
@@ -64,15 +64,13 @@ def validate_file(
     problems += name_problems(file, round_id, formats)
     if not is_csv:
         problems += spelling.type_problems(table, arrow_schema(config, round_id))
-    hub_output = enclosing_output(file.parent, accepted.path)
+    hub_output = enclosing_output(file.parent, output_path)
     if name is None:
         demand = f"the hub demands a name like {round_id}-TEAM-MODEL.{formats[0]}"
         (problems if hub_output else notes).append(demand)
     else:
-        is_in_hub = hub_output == accepted.path.resolve()
-        of_model = model_checks(
-            config.folder, accepted, name.model_id, round_id, is_in_hub=is_in_hub
-        )
+        is_in_hub = hub_output == output_path.resolve()
+        of_model = model_checks(config, output_path, name.model_id, round_id, is_in_hub=is_in_hub)
         problems += of_model[0]
         notes += of_model[1]
         if hub_output:
