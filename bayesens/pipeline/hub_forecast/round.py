@@ -12,12 +12,18 @@ from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
+from bayesens.pipeline.forecaster.coupling import hub_orders
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
 from bayesens.pipeline.forecaster.past_forecasts import SCORED_WEEKS
 from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
-from bayesens.pipeline.hub_forecast.submission_rows import CategoryInputs, rows_of
+from bayesens.pipeline.hub_forecast.submission_rows import (
+    CategoryInputs,
+    JointOrders,
+    rows_of,
+    spans_locations,
+)
 from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.spec import Spec
 from bayesens.plots.locations import LEVELS, Fans
@@ -66,7 +72,8 @@ class RoundForecaster:
         places = list(dict.fromkeys(name for request in requests for name in request.locations))
         populations = dict(zip(places, read_populations(config.folder, places, day), strict=True))
         inputs = CategoryInputs(self._spec.hub.thresholds(day), populations)
-        rows = rows_of(requests, {s: each.trajectories for s, each in forecasts.items()}, inputs)
+        trajectories = {series: each.trajectories for series, each in forecasts.items()}
+        rows = rows_of(requests, trajectories, inputs, self._joint_orders(forecasts, requests))
         for series, forecast in forecasts.items():
             notes += self._series_notes(forecast, wanted[series], requests)
         if forecasts and (undated := self._source.revised_since(related, due)):
@@ -89,6 +96,21 @@ class RoundForecaster:
         flags = _of_round(round_id, [each.flags for each in forecasts.values()])
         fans = [_fans(each, requests) for each in forecasts.values()]
         return ForecastRound(round_id, rows, components, weights, flags, fans)
+
+    def _joint_orders(
+        self, forecasts: Mapping[Series, SeriesForecast], requests: list[TargetRequest]
+    ) -> JointOrders:
+        """Couple the locations of each series whose samples span them."""
+        last_weeks: dict[Series, int] = {}
+        for request in filter(spans_locations, requests):
+            if request.series in forecasts:
+                last_weeks[request.series] = max(last_weeks.get(request.series, 0), *request.weeks)
+        return {
+            series: hub_orders(
+                forecasts[series], max(week - forecasts[series].origin.week, 1), self._spec.seed
+            )
+            for series, week in last_weeks.items()
+        }
 
     def _narrowed(self, request: TargetRequest) -> TargetRequest | None:
         """Keep a request's tasks in the chosen locations, if it has any."""

@@ -34,6 +34,10 @@ def values(made, target, output_type="quantile", location="06"):
     return rows.pivot(index="horizon", columns="id", values="value")
 
 
+def model_task(tasks, target):
+    return next(t for t in tasks if t["target_metadata"][0]["target_id"] == target)
+
+
 def edited(hub, folder, change, **options):
     """Open the hub with its list of model tasks changed."""
     document = json.loads((files_of(hub).path / "hub-config" / "tasks.json").read_text())

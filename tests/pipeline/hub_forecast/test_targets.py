@@ -17,6 +17,7 @@ from tests.pipeline.hub_forecast.runs import (
     ROUND,
     VISITS,
     edited,
+    model_task,
     quick_spec,
     run,
     values,
@@ -26,10 +27,6 @@ from tests.pipeline.hub_forecast.runs import (
 def reports(truth, location, week):
     rows = truth.query("target == @ADMISSIONS and location == @location").sort_values("as_of")
     return rows.loc[rows["target_end_date"] == week, "observation"]
-
-
-def model_task(tasks, target):
-    return next(t for t in tasks if t["target_metadata"][0]["target_id"] == target)
 
 
 def test_a_round_has_every_target_and_its_files_are_valid(hub, made):
@@ -275,3 +272,16 @@ def test_each_season_has_its_thresholds():
     settings = be.read_spec("kot-hub").hub
     found = [settings.thresholds(pd.Timestamp(day)).stable[0] for day in ("2024-04-27", ROUND)]
     assert found == [1, 0.3]
+
+
+def test_samples_that_span_locations_are_joint_and_leave_the_quantiles_alone(
+    hub, truth, made, tmp_path
+):
+    def span_locations(tasks):
+        sampling = model_task(tasks, ADMISSIONS)["output_type"]["sample"]["output_type_id_params"]
+        sampling["compound_taskid_set"] = ["reference_date", "target"]
+
+    joint = run(edited(hub, tmp_path, span_locations), truth, target=ADMISSIONS)
+    draws = {name: values(joint, ADMISSIONS, "sample", name).loc[3] for name in ("US", "06", "48")}
+    assert draws["US"].corr(draws["06"] + draws["48"], method="spearman") > 0.6
+    assert values(joint, ADMISSIONS).equals(values(made, ADMISSIONS))
