@@ -90,14 +90,20 @@ class ReportModel:
         """
         errors = self._errors
         if related_rises is not None:
-            vouched = np.nan_to_num(related_rises)[..., None]
+            vouched = np.minimum(np.nan_to_num(related_rises), np.log(_IMPOSSIBLE_FACTOR))[
+                ..., None
+            ]
             errors = errors - np.clip(vouched, 0, np.maximum(errors, 0))
         # Both are densities of a report's level, by the weeks since the last sound report.
-        sound = _student(errors, self._noise[..., None] * np.sqrt(self._lags))
+        noise = self._noise[..., None] * np.sqrt(self._lags)
+        sound = _student(errors, noise)
         distances = np.log(self._counts[..., None] / self._foretold)
         sides = np.where(distances < 0, _LAPSE_SHARE, 1 - _LAPSE_SHARE) / _BAD_SCALE
         bad = sides * np.exp(-np.abs(distances) / _BAD_SCALE) / _slope(self._counts)[..., None]
         sound += _LEVEL_SHIFT_CHANCE * bad
+        owed = self._owed()
+        backlog = _student(_level(self._counts)[..., None] - _level(self._foretold + owed), noise)
+        bad = np.where(owed > self._foretold / 2, (bad + backlog) / 2, bad)
         is_unforetold = np.isnan(errors)
         sound[is_unforetold] = bad[is_unforetold] = _ANY_VALUE_DENSITY
 
@@ -110,6 +116,14 @@ class ReportModel:
         chances[prior == 0] = 0
         chance = _smoothed(sound * (1 - chances), bad * chances, np.isnan(self._counts))
         return Judgement(chance, *self._stand_ins(chance))
+
+    def _owed(self) -> np.ndarray:
+        """Give the cases that went unreported since each earlier week, as a backlog holds them."""
+        shortfalls = self._foretold - np.nan_to_num(self._counts)[..., None]
+        owed = np.zeros(self._foretold.shape)
+        for lag in range(1, len(self._lags)):
+            owed[:, 1:, lag] = (owed[..., lag - 1] + shortfalls[..., lag - 1])[:, :-1]
+        return np.maximum(owed, 0)
 
     def _stand_ins(self, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give each week's value as its sound neighbours foretell it, with that value's spread."""

@@ -113,12 +113,18 @@ def report_triangle(
 
 
 def pattern_of(
-    known: pd.DataFrame, reports: np.ndarray, latest: np.ndarray, tuning: Nowcasting
+    known: pd.DataFrame,
+    reports: np.ndarray,
+    latest: np.ndarray,
+    tuning: Nowcasting,
+    *,
+    shared_bias: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give :func:`revision_pattern` from the arrays of :func:`report_triangle`.
 
     A week that is still young has shown only part of its revision. As in chain-ladder reserving,
     the rest is taken from the estimate for its age, so the longest lags are worked out first.
+    A location's bias is shrunk toward none or, with ``shared_bias``, toward that of all locations.
     """
     count, ages = known.shape[1], np.arange(tuning.weeks_remembered)
     settling = (1.0 + ages) ** -tuning.settling_power
@@ -131,9 +137,13 @@ def pattern_of(
         since = np.maximum(ages - lag, 0)
         whole = np.nan_to_num(changes[..., lag]) + bias
         weights = shown * 0.5 ** (since / tuning.bias_half_life)
-        bias[:, lag] = (weights * whole).sum(axis=1) / (
-            weights.sum(axis=1) + tuning.bias_prior_weeks
+        sums, totals, prior = (
+            (weights * whole).sum(axis=1),
+            weights.sum(axis=1),
+            tuning.bias_prior_weeks,
         )
+        usual = sums.sum() / (totals.sum() + prior) if shared_bias else 0.0
+        bias[:, lag] = (sums + prior * usual) / (totals + prior)
         weights = shown * 0.5 ** (since / tuning.error_half_life)
         totals = (weights * np.hypot(whole - bias[:, [lag]], error)).sum(axis=1)
         prior = tuning.error_prior_weeks

@@ -16,10 +16,10 @@ _EMPTIED_SHARE = 0.9
 
 # A report was a gross error if its revision left the usual one by this factor, after a few cases
 # are added to both, and by this many times the median departure.
-_GROSS_FACTOR, _ADDED_CASES, _GROSS_DEPARTURES = 2, 5, 6
+_GROSS_FACTOR, _ADDED_CASES, _GROSS_DEPARTURES = 1.5, 5, 5
 YOUNG_WEEKS = 4
 # Until revisions are seen, this share of first reports is taken for gross errors.
-_FIRST_GROSS_SHARE = 0.02
+_FIRST_GROSS_SHARE = 0.05
 _PRIOR_REPORTS_OVERALL, _PRIOR_REPORTS_BY_LOCATION = 100, 10
 _GROSS_HALF_LIFE = 26
 

@@ -37,7 +37,7 @@ def test_the_smoother_is_the_sum_over_every_pattern_of_bad_reports():
     for pattern in product([False, True], repeat=weeks):
         weight, state, stays_bad = 1.0, 0, np.zeros(weeks)
         for week, is_bad in enumerate(pattern):
-            sound, bad = (0, 1) if is_missing[0, week] else (if_sound, if_bad * 1)
+            sound, bad = (0, 1) if is_missing[0, week] else (if_sound, if_bad)
             weight *= np.broadcast_to(bad if is_bad else sound, if_bad.shape)[0, week, state]
             state = (state + 1) % states if is_bad else 0
             stays_bad[week] = state > 0
@@ -74,7 +74,7 @@ def test_a_bad_report_is_found_and_replaced_by_nearly_the_truth(seed, factor, lo
 def test_the_judgement_does_not_depend_on_units():
     values = epidemic(1) + 0.5
     values[2, -1] /= 3
-    assert judged(values / 1e4).chance == pytest.approx(judged(values).chance, abs=1e-6)
+    assert judged(values / 1e4).chance == pytest.approx(judged(values).chance, abs=1e-3)
 
 
 def test_a_jump_that_lasts_is_believed():

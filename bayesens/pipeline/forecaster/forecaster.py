@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from bayesens.components.growth.model import SHORT_WEEKS
 from bayesens.components.week_grid import WEEKS_IN_YEAR
 from bayesens.errors import BayesensError, listing
 from bayesens.forecasts.plausibility import exceeds_bound, implausibility
@@ -266,6 +267,11 @@ class Forecaster:
             notes.append(
                 f"the latest week of {series} was not out: the data ends on "
                 f"{self._last_date(origin)}, {age} too early, so what is missing is forecast too"
+            )
+        if self._data.sound(origin).count().max() < SHORT_WEEKS:
+            notes.append(
+                f"{series} has under {SHORT_WEEKS} weeks of data, so its forecast is wide, and "
+                "rests mostly on how epidemics usually move"
             )
         last_reports = self._data.reported(origin).loc[origin.week]
         if late := [name for name in made if np.isnan(last_reports[name])]:

@@ -61,7 +61,9 @@ class Reports:
         reports, latest = report_triangle(self.believed, revisions, NOWCASTING)
         reports = on_present_footing(reports, latest)
         reports, is_gross = without_gross_errors(reports, latest, sizes)
-        self.bias, self.error = pattern_of(self.believed, reports, latest, NOWCASTING)
+        self.bias, self.error = pattern_of(
+            self.believed, reports, latest, NOWCASTING, shared_bias=True
+        )
 
         young = min(YOUNG_WEEKS, len(table))
         shares = gross_shares(is_gross, ~np.isnan(reports + latest[..., None]))

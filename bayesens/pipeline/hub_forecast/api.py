@@ -24,6 +24,7 @@ from bayesens.hub.output.selection import (
 from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.scoring.replay import compare_with_hub
 from bayesens.hub.truth.truths import Truths
+from bayesens.outlook.hub_round import hub_outlook
 from bayesens.overwriting import protecting
 from bayesens.pipeline.engine.runner import Runner
 from bayesens.pipeline.forecaster.forecaster import Forecaster
@@ -141,22 +142,32 @@ def forecast_hub(
         )
         places = _locations(locations, hub_files)
         round_forecaster = RoundForecaster(design, forecaster, source, targets, places)
-        rows, weights, flags, files, last = {}, [], [], {}, None
+        rows, weights, flags, files, outlook = {}, [], [], {}, None
         for name in tqdm(wanted, "rounds", unit="round", disable=not (is_shown and is_replay)):
             is_listed = name in hub_files.config.round_ids
             round_hub = hub_files if is_listed else hub_files.for_round(name)
             with naming(f"round {name}"):
                 if (made := round_forecaster.make(round_hub.config, name)) is None:
                     continue
+                outlook = hub_outlook(
+                    made.rows,
+                    round_hub.config,
+                    truths,
+                    model_id=model_id,
+                    round_id=name,
+                    flags=made.flags,
+                )
                 if destination:
-                    files[name] = made.write(round_hub, destination)
+                    files[name] = made.write(
+                        round_hub, destination, outlook, page=name == wanted[-1]
+                    )
             tidy = tidy_output(made.rows.assign(**{MODEL: model_id}), round_hub.config)
-            rows[name], last = typed(tidy, round_hub.config), made
+            rows[name] = typed(tidy, round_hub.config)
             weights.append(made.weights)
             flags.append(made.flags)
 
     forecaster.warn_of_components()
-    if last is None:
+    if outlook is None:
         causes = [f"{name!r}: {cause}" for name, cause in round_forecaster.left_out.items()]
         cause = causes[0] if causes else "it asks for none of those chosen"
         raise BayesensError(f"no target can be forecast for the round {wanted[-1]}; {cause}")
@@ -172,7 +183,7 @@ def forecast_hub(
         files,
         round_forecaster.left_out,
         tuple(forecaster.sitting_out()),
-        last,
+        outlook,
         pd.concat([each for each in flags if len(each)] or flags, ignore_index=True),
     )
 

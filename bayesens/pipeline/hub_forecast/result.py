@@ -7,35 +7,34 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesens.atomic import atomic_path, remove, together
+from bayesens.atomic import remove, together
 from bayesens.display import Displayable, Summary
 from bayesens.errors import BayesensWarning
 from bayesens.hub.destination import Destination
 from bayesens.hub.hub_files import HubFiles
-from bayesens.plots.locations import Fans, plot_locations
+from bayesens.outlook.result import ForecastOutlook
 from bayesens.tables.writing import write_table
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastRound:
-    """One round's rows and those of each component, its weights, and its picture's content."""
+    """One round's rows and those of each component, the components' weights, and its doubts."""
 
     name: str
     rows: pd.DataFrame
     components: dict[str, pd.DataFrame]
     weights: pd.DataFrame
     flags: pd.DataFrame
-    fans: list[Fans]
 
-    def draw(self, figure: Figure) -> Figure:
-        """Draw the picture."""
-        return plot_locations(figure, self.fans, f"Round {self.name}")
+    def write(
+        self, hub: HubFiles, destination: Destination, outlook: ForecastOutlook, page: bool
+    ) -> Path:
+        """Check and write the submission with all that goes beside it, or else nothing.
 
-    def write(self, hub: HubFiles, destination: Destination) -> Path:
-        """Check and write the submission with all that goes beside it, or else nothing."""
+        ``page`` says whether the outlook's web page goes with its picture.
+        """
         model_id, folder = destination.model_id, destination.side
         stem = f"{self.name}-{model_id}"
-        figure = self.draw(Figure())
         with together():
             path = destination.write(hub, self.name, self.rows)
             for name, rows in self.components.items():
@@ -50,8 +49,7 @@ class ForecastRound:
                     hub.write(rows, f"{subfolder}/", model_id=component_id)
             write_table(self.weights, folder / "records" / f"{stem}.csv", missing="NA")
             write_table(self.flags, folder / "flags" / f"{stem}.csv", missing="NA")
-            with atomic_path(folder / "pictures" / f"{stem}.png") as temporary:
-                figure.savefig(temporary, dpi=110)
+            outlook.write(folder / "pictures" / f"{stem}.png", page=page)
         return path
 
 
@@ -65,7 +63,7 @@ class HubForecast(Displayable):
         The submissions' rows, for every round.
     weights : DataFrame
         For each round, series and component: its ``weight``, as a mean over locations; its
-        ``record``, which is its recent score over the best component's; and the factors by which
+        ``record``, which is its recent score over the typical component's; and the factors by which
         the pool was stretched about its median, ``spread_below`` and ``spread_above``.
     scores : DataFrame or None
         For several rounds, the scores beside the hub's ensemble and baseline, by target and season.
@@ -87,14 +85,14 @@ class HubForecast(Displayable):
     files: dict[str, Path]
     left_out: dict[str, str]
     notes: tuple[str, ...]
-    _last: ForecastRound
+    _outlook: ForecastOutlook
     flags: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self) -> Figure:
         """Draw the last round's forecasts, with a panel for each location."""
         import matplotlib.pyplot as plt
 
-        return self._last.draw(plt.figure())
+        return self._outlook.draw(plt.figure())
 
     def _summary(self) -> Summary:
         rounds = self.weights["round"].unique()
@@ -102,5 +100,5 @@ class HubForecast(Displayable):
         facts = {"rounds": span} | {f"left out {name}": why for name, why in self.left_out.items()}
         if self.scores is not None:
             return Summary("Hub forecast, replayed", facts, self.scores)
-        table = self._last.weights.drop(columns="round").set_index(["series", "component"])
+        table = self.weights.drop(columns="round").set_index(["series", "component"])
         return Summary("Hub forecast", facts, table)

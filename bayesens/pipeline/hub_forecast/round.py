@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import listing
-from bayesens.forecasts.calendar import MMWR
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.pipeline.forecaster.coupling import hub_orders
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
-from bayesens.pipeline.forecaster.past_forecasts import SCORED_WEEKS
 from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
@@ -26,9 +24,6 @@ from bayesens.pipeline.hub_forecast.submission_rows import (
 )
 from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.spec import Spec
-from bayesens.plots.locations import LEVELS, Fans
-
-_WEEKS_SHOWN = 16
 
 
 class RoundForecaster:
@@ -94,8 +89,7 @@ class RoundForecaster:
         }
         weights = _of_round(round_id, [each.weights_table() for each in forecasts.values()])
         flags = _of_round(round_id, [each.flags for each in forecasts.values()])
-        fans = [_fans(each, requests) for each in forecasts.values()]
-        return ForecastRound(round_id, rows, components, weights, flags, fans)
+        return ForecastRound(round_id, rows, components, weights, flags)
 
     def _joint_orders(
         self, forecasts: Mapping[Series, SeriesForecast], requests: list[TargetRequest]
@@ -200,18 +194,3 @@ def _of_round(round_id: str, tables: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
     table.insert(0, "round", round_id)
     return table
-
-
-def _fans(forecast: SeriesForecast, requests: list[TargetRequest]) -> Fans:
-    origin, paths = forecast.origin, forecast.trajectories
-    near = [
-        request.weeks.max()
-        for request in requests
-        if request.series == origin.series and request.kind in (STEP_AHEAD, RATE_CHANGE)
-    ]
-    last = max(near, default=origin.week + SCORED_WEEKS)
-    weeks = np.arange(origin.week, max(last, origin.week + 1) + 1)
-    quantiles = np.array([np.quantile(each.at(weeks), LEVELS, axis=0) for each in paths.values()])
-    past = forecast.reported[list(paths)].iloc[-_WEEKS_SHOWN:]
-    past = past.set_axis(MMWR.date(past.index.to_numpy()))
-    return Fans(str(origin.series), past, quantiles, forecast.weights.by_location.mean())

@@ -33,8 +33,12 @@ def forecast(hub, truth, target=ADMISSIONS, **options):
     return made, "\n".join(str(each.message) for each in caught)
 
 
+def as_text(truth):
+    return truth.astype({"target_end_date": str, "as_of": str})
+
+
 def scaled(truth, factor, query):
-    is_chosen = truth.eval(query)
+    is_chosen = as_text(truth).eval(query).to_numpy()
     changed = factor * truth["observation"]
     changed = changed.where(truth["target"] != ADMISSIONS, changed.round())
     return truth.assign(observation=truth["observation"].mask(is_chosen, changed))
@@ -124,7 +128,7 @@ def test_a_restated_history_is_no_reporting_delay(hub, truth, sound):
 def test_corrections_replace_ignore_and_confirm(hub, truth, sound):
     damaged = scaled(truth, 0.1, newest_of("48"))
     first, lapsed = (
-        each.query(newest_of("48")).query("as_of == @DUE")["observation"].item()
+        as_text(each).query(newest_of("48")).query(f"as_of == '{DUE}'")["observation"].item()
         for each in (truth, damaged)
     )
 

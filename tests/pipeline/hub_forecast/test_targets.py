@@ -274,9 +274,7 @@ def test_each_season_has_its_thresholds():
     assert found == [1, 0.3]
 
 
-def test_samples_that_span_locations_are_joint_and_leave_the_quantiles_alone(
-    hub, truth, made, tmp_path
-):
+def test_samples_that_span_locations_are_joint_and_leave_the_quantiles_alone(hub, truth, tmp_path):
     def span_locations(tasks):
         sampling = model_task(tasks, ADMISSIONS)["output_type"]["sample"]["output_type_id_params"]
         sampling["compound_taskid_set"] = ["reference_date", "target"]
@@ -284,4 +282,4 @@ def test_samples_that_span_locations_are_joint_and_leave_the_quantiles_alone(
     joint = run(edited(hub, tmp_path, span_locations), truth, target=ADMISSIONS)
     draws = {name: values(joint, ADMISSIONS, "sample", name).loc[3] for name in ("US", "06", "48")}
     assert draws["US"].corr(draws["06"] + draws["48"], method="spearman") > 0.6
-    assert values(joint, ADMISSIONS).equals(values(made, ADMISSIONS))
+    assert values(joint, ADMISSIONS).equals(values(run(hub, truth, target=ADMISSIONS), ADMISSIONS))
