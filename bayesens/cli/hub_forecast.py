@@ -19,7 +19,7 @@ _METHODS = (
     "An ensemble of regressions on epidemic growth, weighted by their recent scores (bayesens)."
 )
 _METHODS_LONG = (
-    "Made with bayesens. Reports that look like lapses or spikes are doubted, and recent weeks are "
+    "Reports that look like lapses or spikes are doubted, and recent weeks are "
     "corrected for their usual revisions. The components ({components}) each draw trajectories, "
     "which are pooled with weights that follow their recent interval scores. The spread is "
     "calibrated on earlier forecasts, and all targets are summaries of the same trajectories."
@@ -103,8 +103,6 @@ def _show(made: "HubForecast") -> None:
     """Print the last round's components and doubts, and a replay's scores."""
     from bayesens.hub.scoring.replay import format_comparison
 
-    for note in made.notes:
-        say(note)
     last = list(made.files)[-1]
     if count := (made.flags["round"] == last).sum():
         say(f"doubted reports in the whole history: {count}, listed in flags/")
@@ -115,5 +113,7 @@ def _show(made: "HubForecast") -> None:
     print(table.to_string(float_format="{:.2f}".format, na_rep=""))
     print("record: recent score against the other components', lower is better")
     print("spread: how far the pool was stretched below and above its median")
+    for note in made.notes:
+        print(note)
     if made.scores is not None:
         print(f"\n{format_comparison(made.scores)}")

@@ -67,7 +67,6 @@ class ReportModel:
         changes = np.diff(np.log(self._counts), prepend=np.nan)
         shared, self._is_bad_release = _shared_growth(changes, self._counts)
         growth = shared + _TREND_SHARE * _trend(changes - shared)
-        self.surprises = changes - growth
         self._path = np.cumsum(growth, axis=1)
         self._lags = range(1, _LONGEST_RUN + 2)
         # What each of the weeks before foretold, shaped (location, week, lag).
@@ -77,6 +76,14 @@ class ReportModel:
         self._errors = _level(self._counts)[..., None] - _level(self._foretold)
         self._noise = np.hypot(self._learn_noise(changes), _GROWTH_DOUBT * growth)
 
+    @property
+    def rises(self) -> np.ndarray:
+        """How far each report's logarithm lies above all that the weeks before foretold.
+
+        A return to normal after a lapse is therefore no rise.
+        """
+        return np.log(self._counts / np.fmax.reduce(self._foretold, axis=-1))
+
     def judge(self, prior: np.ndarray, related_rises: np.ndarray | None = None) -> Judgement:
         """Weigh each report's explanations.
 
@@ -85,7 +92,7 @@ class ReportModel:
         prior : ndarray
             Each report's chance of being bad, before it is seen. 0 confirms a report.
         related_rises : ndarray, optional
-            The ``surprises`` of a related series, whose rise vouches for a rise here. Its falls
+            The ``rises`` of a related series, which vouch for a rise here. Its falls
             vouch for nothing, since one lapse often strikes both series.
         """
         errors = self._errors
@@ -147,7 +154,7 @@ class ReportModel:
         earlier = _lagged(sizes, range(1, _NOISE_WEEKS + 1))
         recent = row_medians(np.where(np.isnan(earlier), usual[:, None, None], earlier))
         learned = np.sqrt((usual[:, None] ** 2 + recent**2) / 2) / _MEDIAN_OF_STUDENT
-        poisson = np.sqrt(2 / (self._foretold[..., 0] + _PROPORTIONAL_FROM))
+        poisson = np.sqrt(2 / (row_medians(self._foretold) + _PROPORTIONAL_FROM))
         return np.fmax(np.maximum(learned, _LEAST_NOISE), poisson)
 
 

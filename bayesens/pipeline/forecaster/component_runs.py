@@ -106,7 +106,14 @@ class ComponentRunner:
         )
         if rest and (earning := self._earning(now, draws, trial)):
             self._run(self._single_runs(earning, origins, trained, rest), now, weeks, draws)
+        for name in self._single:
+            short = [p for p in (*trial, *rest) if self._is_too_short(trained, name, p)]
+            if short:
+                self.sitting_out.append(_too_short(name, now, short if draws.paths[name] else []))
         return draws
+
+    def _is_too_short(self, trained: Origin, name: str, location: str) -> bool:
+        return self._fits.get((trained, name, location), Outcome()).too_short
 
     def _training_origin(self, now: Origin) -> Origin | None:
         """Give the origin at which single locations are fitted: before any that is scored."""
@@ -161,10 +168,7 @@ class ComponentRunner:
         self._fit(names, trained, locations)
         runs = []
         for name in names:
-            fits = {location: self._fits[trained, name, location] for location in locations}
-            fitted = [location for location, fit in fits.items() if fit.content is not None]
-            if short := [location for location, fit in fits.items() if fit.too_short]:
-                self.sitting_out.append(_too_short(name, trained, short if fitted else []))
+            fitted = [p for p in locations if self._fits[trained, name, p].content is not None]
             for start in range(0, len(fitted), _FITS_IN_A_TASK):
                 batch = tuple(fitted[start : start + _FITS_IN_A_TASK])
                 runs += [_Run(origin, name, trained, batch) for origin in origins]

@@ -188,7 +188,7 @@ class Forecaster:
             raise BayesensError(f"the target data has no series of {series.target!r} by then")
         if (missing := request.due_week - origin.week) > MOST_WEEKS_SILENT:
             raise BayesensError(
-                f"its series ended on {self._last_date(origin)}, {missing} weeks too early "
+                f"its series ended on {self._last_date(origin)}, {missing} weeks before it should "
                 "(fetch the latest data)"
             )
         values = self._data.sound(origin).to_numpy()
@@ -266,7 +266,7 @@ class Forecaster:
             age = "1 week" if missing == 1 else f"{missing} weeks"
             notes.append(
                 f"the latest week of {series} was not out: the data ends on "
-                f"{self._last_date(origin)}, {age} too early, so what is missing is forecast too"
+                f"{self._last_date(origin)}, {age} before it should, so what is missing is forecast too"
             )
         if self._data.sound(origin).count().max() < SHORT_WEEKS:
             notes.append(
@@ -275,7 +275,9 @@ class Forecaster:
             )
         last_reports = self._data.reported(origin).loc[origin.week]
         if late := [name for name in made if np.isnan(last_reports[name])]:
-            notes.append(f"the latest week of {series} is missing in {listing(late)}, and is drawn")
+            notes.append(
+                f"the latest week of {series} is missing in {listing(late)}, so it is forecast too"
+            )
         for location, cause in failed.items():
             notes.append(f"left out {location!r} for {series}, which fails the last check: {cause}")
         return notes

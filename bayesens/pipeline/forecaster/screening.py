@@ -76,9 +76,9 @@ class Reports:
         self.model = ReportModel(self.believed.to_numpy().T * self.backfill, sizes)
 
     @cached_property
-    def surprises(self) -> pd.DataFrame:
-        """Each week's change in the logarithm, beyond the growth that was expected."""
-        return pd.DataFrame(self.model.surprises.T, self.table.index, self.table.columns)
+    def rises(self) -> pd.DataFrame:
+        """How far each report's logarithm lies above what was expected."""
+        return pd.DataFrame(self.model.rises.T, self.table.index, self.table.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ class ScreenedSeries:
 
     def __init__(self, reports: Reports, related: Sequence[Reports], uncertain: bool) -> None:
         self._reports, self._uncertain, table = reports, uncertain, reports.table
-        rises = [each.surprises.reindex_like(table).to_numpy().T for each in related]
+        rises = [each.rises.reindex_like(table).to_numpy().T for each in related]
         chance, assumed, spread = reports.model.judge(
             reports.prior, np.fmax.reduce(rises) if rises else None
         )

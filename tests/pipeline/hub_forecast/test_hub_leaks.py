@@ -71,10 +71,7 @@ def test_only_the_settled_past_of_an_older_series_is_used(hub, truth):
 
 def test_a_user_s_components_take_part_and_finished_work_is_kept(hub, truth, tmp_path):
     truth = truth.assign(observation=truth["observation"] + 1)
-    spec = quick_spec(
-        walk=toys.Drift(log=str(tmp_path)),
-        shared=toys.SharedDrift(),
-    )
+    spec = quick_spec(walk=toys.Drift(log=str(tmp_path)), shared=toys.SharedDrift())
     first = run(hub, truth, spec=spec, target=ADMISSIONS, out=tmp_path / "out")
     kept = sorted((tmp_path / "out" / "cache").iterdir())
     assert toys.fits_made(tmp_path) == 5 and first.weights["weight"].min() > 0
@@ -124,14 +121,16 @@ def test_with_every_component_a_round_sees_nothing_later_and_is_as_in_a_replay(h
     assert (alone.weights["weight"] > 0).all() and len(alone.weights) == 3
 
 
-@pytest.mark.parametrize(("width", "fits"), [(1, 5), (0.1, 2)])
+class TooSure(be.PooledComponent):
+    def fit(self, table):
+        return toys.SharedDriftFit(0.05)
+
+
+@pytest.mark.parametrize(("width", "fits"), [(1, 5), (0.001, 2)])
 def test_a_component_runs_everywhere_only_if_it_does_well_in_its_trial(
     hub, truth, tmp_path, width, fits
 ):
-    spec = quick_spec(
-        shared=toys.SharedDrift() if fits == 5 else be.GrowthRegression(),
-        walk=toys.Drift(width, log=str(tmp_path)),
-    )
+    spec = quick_spec(shared=TooSure(), walk=toys.Drift(width, log=str(tmp_path)))
     spec = dataclasses.replace(spec, hub={"record_weeks": 3, "trial_locations": 2})
     made = run(
         hub, truth.assign(observation=truth["observation"] + 1), spec=spec, target=ADMISSIONS
