@@ -235,8 +235,7 @@ def _result(
     backtest: int,
 ) -> TableForecast:
     series, total_names = forecast.series, [*totals.separate, *totals.sums]
-    is_hidden = table.latest(hidden=False).isna() & table.latest().notna()
-    is_hidden.index = week_of(is_hidden.index)
+    is_hidden = table.is_hidden.set_axis(week_of(table.is_hidden.index))
     tasks = scored_tasks(replayed, series.reported, is_hidden)
 
     horizons = np.arange(1, len(forecast.weeks) + 1)
@@ -245,7 +244,7 @@ def _result(
     quantiles = rows.to_frame(index=False).assign(value=forecast.quantiles(USUAL_LEVELS).ravel())
     quantiles.insert(1, "date", forecaster.dates(forecast.weeks)[quantiles["horizon"] - 1])
 
-    past = forecast.with_sums(table.latest())
+    past = forecast.with_sums(table.latest)
     outlook = table_outlook(
         quantiles,
         past.set_axis(table.weeks.dates(past.index)),
@@ -267,6 +266,6 @@ def _result(
         notes=(),
         files={},
         _draws=forecast.draws,
-        _latest=forecast.latest(),
+        _latest=forecaster.latest(forecast),
         _outlook=outlook,
     )

@@ -71,14 +71,6 @@ class JointForecast:
             ]
         )
 
-    def latest(self) -> pd.Series:
-        """Give each location's last week as it is believed: as reported, or else as nowcast."""
-        last_week = self.weeks[:1] - 1
-        believed = {
-            name: np.median(each.at(last_week)) for name, each in self.series.trajectories.items()
-        }
-        return self.with_sums(pd.DataFrame([believed])).iloc[0]
-
 
 class TableForecaster:
     """Forecasts a table on any day. Days in order, a week apart, share their work.
@@ -161,6 +153,22 @@ class TableForecaster:
         totals, sums = self._totals_of(draws)
         places = {name: draws[name] for name in parts}
         return JointForecast(weeks, totals | places, sums, series, copula, ranks)
+
+    def latest(self, forecast: JointForecast) -> pd.Series:
+        """Give each location's last week: its report, or else the nowcast's median.
+
+        The nowcast stands in for a report that is missing or doubted, or is likely to be revised.
+        """
+        series, last_week = forecast.series, forecast.weeks[:1] - 1
+        believed = pd.Series(
+            {name: np.median(each.at(last_week)) for name, each in series.trajectories.items()}
+        )
+        values = pd.Series(self._support.snap(believed.to_numpy()), believed.index)
+        if "released" not in self._table.rows:
+            doubted = series.flags.loc[series.flags["date"] == self.dates(last_week)[0], "location"]
+            reports = series.reported.reindex(last_week).iloc[0].drop(doubted)
+            values = reports.reindex(values.index).fillna(values)
+        return forecast.with_sums(values.to_frame().T).iloc[0]
 
     def _totals_of(
         self, draws: dict[str, np.ndarray]

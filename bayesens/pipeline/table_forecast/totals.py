@@ -63,11 +63,11 @@ def plan_totals(
     populations: Mapping[str, float],
 ) -> Totals:
     """Find the table's own totals, and add those that were asked for."""
-    values = table.latest()
+    values = table.latest
     asked = [*groups] if total is None else [total, *groups]
     if len(set(map(location_key, asked))) < len(asked):
         raise BayesensError(f"{total!r} is the name of the total and of a group; rename one")
-    in_table = _asked_in_table(values, asked, groups)
+    in_table = _asked_in_table(table, asked, groups)
     named = [place for place in values if place in in_table.values() or _is_total(place, values)]
     named = named if len(named) < values.shape[1] else list(in_table.values())
     parts = [place for place in values if place not in named]
@@ -112,16 +112,19 @@ def plan_totals(
 
 
 def _asked_in_table(
-    values: pd.DataFrame, asked: list[str], groups: Mapping[str, list[str]]
+    table: WeeklyTable, asked: list[str], groups: Mapping[str, list[str]]
 ) -> dict[str, str]:
     """Give the table's spelling of each total or group that it already has."""
+    values = table.latest
     places = list(values)
     positions = zip(asked, match_locations(asked, places), strict=True)
     in_table = {name: places[position] for name, position in positions if position >= 0}
     levels = values.mean()
     for name, place in in_table.items():
-        members = groups.get(name, [other for other in places if other != place])
-        if place in members or (members and levels[place] < levels[members].min()):
+        others = [other for other in places if other != place and not _is_total(other, values)]
+        members = groups.get(name, others)
+        is_smaller = levels[place] < (1 - _NAMED_TOLERANCE) * levels[members].max()
+        if place in members or (table.unit == COUNTS and is_smaller):
             raise BayesensError(
                 f"{name!r} is one of the table's places; give the total or group another name"
             )
@@ -151,12 +154,12 @@ def _unnamed_total(
         if not is_sum:
             return None
         largest, rest = sizes.idxmax(), sizes.drop(sizes.idxmax())
-        values = table.latest()
+        values = table.latest
         gaps = (values[rest.index] @ (rest / rest.sum()) / values[largest] - 1).abs()
         return largest if gaps.median() <= _NAMED_TOLERANCE else None
-    values = table.latest()[places]
+    values = table.latest[places]
     largest = values.sum().idxmax()
-    is_hidden = table.latest(hidden=False)[places].isna() & values.notna()
+    is_hidden = table.is_hidden[places]
     slack = is_hidden.sum(axis="columns") * values.where(is_hidden).fillna(0).max(axis=None)
     counts = values[largest][values[largest] > 0]
     gaps = ((values.sum(axis="columns") - 2 * counts).abs() - slack)[counts.index] / counts
@@ -174,7 +177,7 @@ def _unnamed_total(
 
 def _adds_up(table: WeeklyTable, totals: Totals, place: str, members: list[str]) -> bool:
     """Tell whether one of the table's totals has lately been the sum of some members."""
-    values = table.latest().dropna(subset=place).iloc[-_RECENT_WEEKS:]
+    values = table.latest.dropna(subset=place).iloc[-_RECENT_WEEKS:]
     added = values[members].fillna(0).to_numpy() @ totals.weights(members)
     return bool(abs(added.sum() - values[place].sum()) <= _NAMED_TOLERANCE * added.sum())
 

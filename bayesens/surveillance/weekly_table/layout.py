@@ -14,7 +14,7 @@ from bayesens.surveillance.observations import (
 )
 from bayesens.surveillance.place_columns import distinguishing, is_local, place_columns
 from bayesens.surveillance.weekly_table.timing import RowDates, is_time, row_dates, row_releases
-from bayesens.surveillance.weekly_table.values import is_hidden_text, read_values
+from bayesens.surveillance.weekly_table.values import groups_thousands, is_hidden_text, read_values
 from bayesens.tables.labels import one_spelling
 from bayesens.tables.reading import Dialect, Table, read_table
 
@@ -102,8 +102,9 @@ def _by_place(
     shared = set.intersection(*(set(words_of(column)) for column in columns))
     is_measure = shared & _MEASURE_WORDS
     name = " ".join(word for word in words_of(columns[0]) if word in shared) if is_measure else ""
+    is_grouped = groups_thousands(table, columns, dialect)
     parts = [
-        _cells(table, column, times.assign(location=column), dialect)
+        _cells(table, column, times.assign(location=column), is_grouped)
         for column in (*columns, *empty)
     ]
     taken = {"place": f"the headings {listing(columns, 3)}", "value": "the cells under them"}
@@ -125,8 +126,9 @@ def _by_week(
     one_time = pd.DataFrame({"day": np.zeros(len(table))})
     places = distinguishing(table, _place_candidates(table, named, one_time, weeks), one_time)
     locations = _locations(table, places)
+    is_grouped = groups_thousands(table, weeks, dialect)
     parts = [
-        _cells(table, column, pd.DataFrame({"day": day, "location": locations}), dialect)
+        _cells(table, column, pd.DataFrame({"day": day, "location": locations}), is_grouped)
         for column, day in zip(weeks, dates.days, strict=True)
     ]
     taken = {
@@ -160,17 +162,20 @@ def _long_series(
         if unknown := [name for name in related if name not in names]:
             hint = suggestion(unknown[0], names)
             raise BayesensError(f"{table.source}: has no series {unknown[0]!r}; {hint}")
-        rows = _cells(table, column, keys, dialect)
+        rows = _cells(table, column, keys, groups_thousands(table, [column], dialect))
         series = {name: rows[kinds == name].copy() for name in dict.fromkeys([value, *related])}
         return series, f"{_column(column)}, where {kind_column!r} is {value!r}"
     others = [name for name in numbers if name not in related]
     column = table.require(value) if value else _value_column(table, others)
     wanted = dict.fromkeys([column, *map(table.require, related)])
-    return {name: _cells(table, name, keys, dialect) for name in wanted}, _column(column)
+    series = {
+        name: _cells(table, name, keys, groups_thousands(table, [name], dialect)) for name in wanted
+    }
+    return series, _column(column)
 
 
-def _cells(table: Table, column: str, keys: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
-    rows = pd.concat([keys, read_values(table, column, dialect.decimal)], axis="columns")
+def _cells(table: Table, column: str, keys: pd.DataFrame, is_grouped: bool) -> pd.DataFrame:
+    rows = pd.concat([keys, read_values(table, column, is_grouped)], axis="columns")
     return rows.assign(row=np.arange(len(table)), column=column)
 
 

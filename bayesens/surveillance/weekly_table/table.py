@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -59,15 +60,19 @@ class WeeklyTable:
         """The series to forecast."""
         return self.series[self.name]
 
-    def latest(self, *, hidden: bool = True) -> pd.DataFrame:
-        """Give the last release of each value, with a row for every week and a column by place.
+    @cached_property
+    def latest(self) -> pd.DataFrame:
+        """The last release of each value, with a row for every week and a column for each place."""
+        return self._by_week_and_place("value")
 
-        Without ``hidden``, the values that stand in for cells such as ``<5`` are NaN.
-        """
-        rows = self.rows.drop_duplicates(["location", "date"], keep="last")
-        if not hidden:
-            rows = rows.assign(value=rows["value"].mask(rows["is_hidden"]))
-        table = rows.pivot(index="date", columns="location", values="value")
+    @cached_property
+    def is_hidden(self) -> pd.DataFrame:
+        """Which of the ``latest`` values stand in for cells such as ``<5``."""
+        return self._by_week_and_place("is_hidden") == 1
+
+    def _by_week_and_place(self, column: str) -> pd.DataFrame:
+        rows = self.rows.drop_duplicates(["location", "date"], keep="last").astype({column: float})
+        table = rows.pivot(index="date", columns="location", values=column)
         every_week = pd.date_range(table.index[0], table.index[-1], freq=WEEK)
         return table.reindex(index=every_week, columns=rows["location"].unique())
 
@@ -199,7 +204,7 @@ def _by_day_of_release(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_if_cumulative(table: Table, name: str, rows: pd.DataFrame) -> None:
-    latest = rows.sort_values("day", kind="stable").drop_duplicates(["location", "day"])
+    latest = rows.dropna(subset="value").sort_values("day").drop_duplicates(["location", "day"])
     steps = latest.groupby("location")["value"].diff().dropna().to_numpy()
     only_rises = (
         latest["day"].nunique() > _LEAST_STEPS

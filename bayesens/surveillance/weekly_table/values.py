@@ -7,8 +7,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, warn
 from bayesens.surveillance.headings import words_of
-from bayesens.tables import cells
-from bayesens.tables.reading import Table
+from bayesens.tables.reading import Dialect, Table
 
 COUNTS, RATES, PERCENTS, PROPORTIONS = UNITS = ("counts", "rates", "percents", "proportions")
 UPPER_BOUNDS = {PERCENTS: 100.0, PROPORTIONS: 1.0}
@@ -17,6 +16,7 @@ _UNREPORTED = ("x", "nr", "not reported", "no data", "missing", "pending", "..",
 _SUPPRESSED = re.compile(r"\*+|s|c|\[c\]|ds|supp(ressed|\.)?|masked|redacted|censored|-9{2,}(\.0)?")
 _BELOW = re.compile(r"(?:(<=|\u2264)|<|less than|fewer than|under) ?(\d+(?:[.,]\d+)?) ?%?")
 _BETWEEN = re.compile(r"([01]) ?(?:-|\u2013|to) ?(\d\d?)")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _PERCENT_WORDS = {"%", "percent", "percentage", "pct", "positivity", "wili"}
 _PROPORTION_WORDS = {"proportion", "prop", "share", "fraction"}
 _RATE_WORDS = {"rate", "rates", "capita", "ratio"}
@@ -30,7 +30,17 @@ _USUAL_LIMITS = range(3, 21)
 _LARGE_COUNT = 100
 
 
-def read_values(table: Table, column: str, decimal: str | None) -> pd.DataFrame:
+def groups_thousands(table: Table, columns: list[str], dialect: Dialect) -> bool:
+    """Tell whether every mark in one series' columns parts thousands, as in 1,200 beside 686."""
+    if dialect.decimal or unit_of(columns[0], np.ones(1), has_percent_signs=False) != COUNTS:
+        return False
+    texts = {text for name in columns if table.is_text(name) for text in table.distinct(name)[1]}
+    marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
+    has_large = any(text.isdecimal() and int(text) >= _LARGE_COUNT for text in texts)
+    return has_large and bool(marked) and all(map(_GROUPED.fullmatch, marked))
+
+
+def read_values(table: Table, column: str, is_grouped: bool) -> pd.DataFrame:
     """Give each row's ``value``, and what is known of one that is hidden.
 
     ``is_hidden`` marks cells such as ``<5``, ``1-4`` and ``*``. Where the cell says so, the value
@@ -41,12 +51,11 @@ def read_values(table: Table, column: str, decimal: str | None) -> pd.DataFrame:
     bounds = np.array([_bounds(text) for text in texts])
     is_hidden = ~np.isnan(bounds[:, 1]) | [bool(_SUPPRESSED.fullmatch(text)) for text in texts]
     hidden = [text for text, hides in zip(texts, is_hidden, strict=True) if hides]
-    is_grouped = decimal is None and _groups_thousands(column, texts)
     values = table.numbers(column, missing=(*_UNREPORTED, *hidden), percent=True, whole=is_grouped)
     values[is_hidden[codes]] = np.nan
     if np.isinf(values).any():
         raise table.error(int(np.isinf(values).argmax()), column, "is not a finite number")
-    if is_grouped and table.is_text(column) and (values % 1 > 0).any():
+    if is_grouped and (values % 1 > 0).any():
         row = int(np.argmax(values % 1 > 0))
         cause = (
             f"the point in {labels[codes[row]]!r} could be a decimal mark or group thousands; name "
@@ -135,13 +144,3 @@ def _bounds(text: str) -> tuple[float, float]:
     if between := _BETWEEN.fullmatch(text):
         return float(between[1]), float(between[2]) + 1
     return np.nan, np.nan
-
-
-def _groups_thousands(column: str, texts: list[str]) -> bool:
-    """Tell whether every mark in a column parts thousands, as in 1,200 beside 686."""
-    marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
-    if not marked or not all(re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text) for text in marked):
-        return False
-    has_large = any(text.isdecimal() and int(text) >= _LARGE_COUNT for text in texts)
-    is_named_count = unit_of(column, np.ones(1), has_percent_signs=False) == COUNTS
-    return has_large and is_named_count and any(map(cells.is_ambiguous, marked))
