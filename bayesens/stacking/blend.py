@@ -25,6 +25,7 @@ def blend_draws(
     weights_at: Callable[[pd.DataFrame, int], np.ndarray],
     generator: np.random.Generator,
     var_name: str | None,
+    group: str | None,
 ) -> Any:
     """Pick a component for each sample and row.
 
@@ -36,7 +37,7 @@ def blend_draws(
     matrices = {}
     for name, given in draws.items():
         with naming(f"the draws of {name!r}"):
-            matrices[components.index(name)] = _matrix(given, frame, var_name)
+            matrices[components.index(name)] = _matrix(given, frame, var_name, group)
     present = np.zeros((len(frame), len(components)), dtype=bool)
     for number, matrix in matrices.items():
         present[:, number] = ~np.isnan(matrix[0])
@@ -78,18 +79,12 @@ def _check_names(draws: object, components: Sequence[str]) -> None:
         warn(f"there are no draws of {listing(absent)}, so the others share that weight")
 
 
-def _matrix(given: Any, frame: pd.DataFrame, var_name: str | None) -> np.ndarray:
+def _matrix(given: Any, frame: pd.DataFrame, var_name: str | None, group: str | None) -> np.ndarray:
     """Arrange one component's draws as (sample, row)."""
     import xarray as xr
 
     if groups := groups_of(given):
-        found = [groups[name] for name in _PREDICTIVE_GROUPS if name in groups]
-        if not found:
-            raise BayesensError(
-                "there is no predictions or posterior_predictive group; call "
-                "pm.sample_posterior_predictive at the new rows first"
-            )
-        given = found[0]
+        given = _group(groups, group)
     if isinstance(given, xr.DataTree):
         given = given.to_dataset()
     if isinstance(given, xr.Dataset):
@@ -108,6 +103,21 @@ def _matrix(given: Any, frame: pd.DataFrame, var_name: str | None) -> np.ndarray
             "from a row has NaN in every sample"
         )
     return matrix
+
+
+def _group(groups: dict[str, Any], name: str | None) -> Any:
+    """Take the named group of an ArviZ result, or else the one that holds its predictions."""
+    if name is not None:
+        if name not in groups:
+            raise BayesensError(f"there is no group {name!r}: {suggestion(name, groups)}")
+        return groups[name]
+    for usual in _PREDICTIVE_GROUPS:
+        if usual in groups:
+            return groups[usual]
+    raise BayesensError(
+        "there is no predictions or posterior_predictive group; call "
+        "pm.sample_posterior_predictive at the new rows first, or name another with group"
+    )
 
 
 def _variable(dataset: Any, var_name: str | None) -> Any:

@@ -177,6 +177,7 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         *,
         seed: int | None = None,
         var_name: str | None = None,
+        group: str | None = None,
     ) -> Any:
         """Turn each component's predictive draws into the ensemble's.
 
@@ -197,6 +198,8 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
             Makes the picks reproducible.
         var_name : str, optional
             The predicted variable, where a result has several.
+        group : str, optional
+            The group to take from each ArviZ result, such as ``"posterior_predictive"``.
 
         Returns
         -------
@@ -218,7 +221,9 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         frame = columns.as_frame(new, "new")
         generator = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
         fit = self._for(frame)
-        return blend_draws(draws, frame, fit.components, fit._weight_samples, generator, var_name)
+        return blend_draws(
+            draws, frame, fit.components, fit._weight_samples, generator, var_name, group
+        )
 
     def group(self, *labels: object) -> Self:
         """Take the fit of one ``by`` group, as if its rows had been fitted alone without ``by``.

@@ -1,12 +1,14 @@
 """Build a score table from PyMC models' leave-one-out scores."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import BayesensError, listing, naming
+from bayesens.errors import BayesensError, listing, naming, warn
 from bayesens.inference.compat import pointwise_loo
 from bayesens.stacking.data.alignment import like_first, positions_of_rows
 from bayesens.stacking.data.columns import as_frame
@@ -29,7 +31,8 @@ def scores_from_loo(
     ----------
     results : dict of str to ArviZ result
         For each model, its draws with a ``log_likelihood`` group, or its ``az.loo(...,
-        pointwise=True)``. ArviZ warns where its importance sampling is unreliable.
+        pointwise=True)``. Where ArviZ's importance sampling is unreliable, its warning names
+        the model.
     covariates : DataFrame, optional
         A row for each observation. Rows are matched by label where the index, or columns named as
         the observations' dimensions, hold the models' coordinates, and otherwise by position.
@@ -82,11 +85,11 @@ def scores_from_loo(
         raise BayesensError(f"var_name must be a name or a list of names, not {var_name!r}")
     variables = _pointwise(results, names)
     tables = {}
-    for (variable, by_model), own in zip(
+    for (variable, by_model), frame in zip(
         variables.items(), _covariates_of(variables, covariates), strict=True
     ):
         scores = {name: np.ravel(values) for name, values in by_model.items()}
-        tables[variable] = pd.DataFrame(scores) if own is None else _join(own, by_model)
+        tables[variable] = pd.DataFrame(scores) if frame is None else _join(frame, by_model)
     if len(tables) == 1:
         return next(iter(tables.values()))
     if any(VARIABLE in table.columns for table in tables.values()):
@@ -101,23 +104,33 @@ def _pointwise(results: Mapping[str, Any], names: Sequence[str] | None) -> dict[
     """Give each variable's values under each model, in the first model's order."""
     variables: dict[str, _Pointwise] = {}
     for name, result in results.items():
-        with naming(f"model {name!r}"):
-            own = pointwise_loo(result, names)
-        variables = variables or {variable: {} for variable in own}
-        if len(own) == len(variables) == 1:
-            own = dict(zip(variables, own.values(), strict=True))
-        if set(own) != set(variables):
+        with naming(f"model {name!r}"), _naming_warnings(f"model {name!r}"):
+            observed = pointwise_loo(result, names)
+        variables = variables or {variable: {} for variable in observed}
+        if len(observed) == len(variables) == 1:
+            observed = dict(zip(variables, observed.values(), strict=True))
+        if set(observed) != set(variables):
             raise BayesensError(
-                f"model {name!r} observes {listing(own)}, but the first model "
+                f"model {name!r} observes {listing(observed)}, but the first model "
                 f"{listing(variables)}; choose among them with var_name"
             )
         for variable, by_model in variables.items():
-            first = next(iter(by_model.values()), own[variable])
+            first = next(iter(by_model.values()), observed[variable])
             try:
-                by_model[name] = like_first(own[variable], first)
+                by_model[name] = like_first(observed[variable], first)
             except BayesensError as error:
                 raise BayesensError(f"model {name!r} {error}") from None
     return variables
+
+
+@contextmanager
+def _naming_warnings(place: str) -> Iterator[None]:
+    """Start each warning from inside the block, such as ArviZ's of a Pareto k, with its place."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        warn(f"{place}: {warning.message}", warning.category)
 
 
 def _covariates_of(variables: dict[str, _Pointwise], covariates: Any) -> list[pd.DataFrame | None]:

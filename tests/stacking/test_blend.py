@@ -82,6 +82,18 @@ def test_labelled_draws_find_their_rows(fit):
         fit.blend(draws, NEW)
 
 
+def test_the_group_of_the_draws_can_be_named(fit):
+    def group(value):
+        return xr.Dataset({"y": (("chain", "draw", "case"), np.full((1, 4, len(NEW)), value))})
+
+    result = inference_data({"predictions": group(1), "posterior_predictive": group(2)})
+    draws = dict.fromkeys(CODES, result)
+    assert (fit.blend(draws, NEW) == 1).all()
+    assert (fit.blend(draws, NEW, group="posterior_predictive") == 2).all()
+    with pytest.raises(be.BayesensError, match="no group 'prediction': did you mean"):
+        fit.blend(draws, NEW, group="prediction")
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

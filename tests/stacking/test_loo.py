@@ -122,3 +122,9 @@ def test_several_variables_follow_one_another():
         be.scores_from_loo({"a": model, "b": labelled({"y": ("case", -IDS)})})
     with pytest.raises(be.BayesensError, match="model 'a': it has no observed 'v'"):
         be.scores_from_loo(models, var_name="v")
+
+
+def test_a_pareto_warning_names_its_model():
+    with pytest.warns(UserWarning, match="model 'overconfident': .*Pareto") as said:
+        be.scores_from_loo({"sound": normal_model(2), "overconfident": normal_model(0.15)})
+    assert not any("'sound'" in str(warning.message) for warning in said)

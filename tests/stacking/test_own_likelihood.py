@@ -51,7 +51,10 @@ def test_value_gradient_and_hessian_agree_with_pytensor(table, right):
     stack = be.SplineStack(f"m1 + m2 + m3 ~ {right}")
     (rows,), (part,) = stack._groups(table).values(), stack.fit(table)._parts.values()
     mode, power = part.best, part.best.powers[0]
-    spread, centre = column_scales(mode.blocks, mode.scales * power**0.5), column_means(mode.blocks)
+    spread, centre = (
+        column_scales(mode.blocks, mode.scales * power**0.5),
+        column_means(mode.blocks, 1).ravel(),
+    )
     closed = PenalisedLikelihood(part.likelihood(rows), spread, centre)
     autodiff = ModelObjective(stack.pymc_model(table))
 

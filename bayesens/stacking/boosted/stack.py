@@ -76,6 +76,8 @@ class BoostedStack(Stack, kind="stacking.boosted-stack"):
                 "a boosted stack grows trees for each component, so it takes neither own() nor "
                 "0 +; use SplineStack, or name a column such as a_uncertainty as a term"
             )
+        if self._parsed.intercept_means or any(term.has_prior for term in self._parsed.terms):
+            raise BayesensError("a boosted stack has no priors, so it takes neither mean= nor sd=")
         require_positive("learning_rate", self.learning_rate)
         whole_number("max_depth", self.max_depth, 1)
         if self.learning_rate > 1:

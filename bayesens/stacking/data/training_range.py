@@ -54,13 +54,14 @@ class Extent(Saveable, kind="stacking.extent"):
         return cls(len(frame), values, medians, formula.group_columns, levels)
 
     def with_own(
-        self, components: tuple[str, ...], own: dict[str, np.ndarray], formula: Formula
+        self, components: tuple[str, ...], covariates: dict[str, np.ndarray], formula: Formula
     ) -> Self:
         """Add the own covariates. Without rows, each gets a nominal range within its domain."""
         values, medians = {}, {}
-        for name, x in own.items():
+        for name, x in covariates.items():
             if not len(x):
-                is_bounded = any(t.transform for t in formula.own_terms if t.covariate == name)
+                transforms = {t.transform for t in formula.own_terms if t.covariate == name}
+                is_bounded = bool(transforms - {None, "positive"})
                 x = np.geomspace(0.5, 2, 21) if is_bounded else np.linspace(-1, 1, 21)
             values[name], medians[name] = _summarise(x)
         return replace(self, components=components, own_values=values, own_medians=medians)

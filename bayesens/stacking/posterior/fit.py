@@ -106,7 +106,7 @@ def sample_prior(
         scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
         coefficients = standard * column_scales(mode.blocks, scales)[..., None]
-        coefficients += column_means(mode.blocks)[:, None]
+        coefficients += column_means(mode.blocks, mode.coefficients.shape[1])
         others = ModelVariables()
         if tempering.shift_sd:
             shift = generator.normal(0, tempering.shift_sd, (1, draws, part.contrast.shape[1]))

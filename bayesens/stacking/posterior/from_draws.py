@@ -17,7 +17,7 @@ from bayesens.stacking.posterior.group_draws import SampledPart, training_design
 from bayesens.stacking.posterior.tempering import Tempering
 from bayesens.stacking.posterior.variables import SAMPLE_DIMS, ModelVariables, row_labels
 from bayesens.stacking.spline.group_fit import SplinePart, weights_of
-from bayesens.stacking.spline.priors import PriorBlock
+from bayesens.stacking.spline.priors import PriorBlock, column_means
 
 _OTHER_MODEL = "give the stack and the scores that their model was built from"
 _MODEL_DATA = ("scores", "absent", "row_cell")
@@ -76,19 +76,24 @@ def adopt_part(datasets: Mapping[str, xr.Dataset], part: SplinePart, rows: Rows)
     blocks, power = part.best.blocks, Tempering.of(part.best).power
     coefficients = np.empty((*sample, *part.best.coefficients.shape))
     scales = np.tile([block.fixed_scale(power) for block in blocks], (*sample, 1)).astype(float)
+    means = column_means(blocks, coefficients.shape[-1])
     for number, block in enumerate(blocks):
         if block.scale is None:
             scales[..., number] = _read(posterior, f"{block.name}_scale", {})
         if block.scale == 0:
-            coefficients[:, :, block.positions] = block.mean
+            coefficients[:, :, block.positions] = means[block.positions]
             continue
-        values = _block_values(posterior, block, scales[..., number], rows, is_first=not number)
+        values = _block_values(
+            posterior, block, scales[..., number], rows, part.contrast, is_first=not number
+        )
         values = values if block.is_shared else values @ part.contrast
         shape = (*sample, len(block.positions), coefficients.shape[-1])
         coefficients[:, :, block.positions] = values.reshape(shape)
     _require_same_weights(posterior, part, rows, coefficients[0, 0])
 
-    ours = {block.name + end for block in blocks for end in ("", "_scale", "_standard")}
+    ours = {
+        block.name + end for block in blocks for end in ("", "_scale", "_standard", "_deviation")
+    }
     ours |= {"weight", "weights", *_MODEL_DATA}
     arrays = dict(posterior.data_vars) | dict(datasets.get("constant_data", {}))
     others = ModelVariables.of(
@@ -110,15 +115,24 @@ def adopt_part(datasets: Mapping[str, xr.Dataset], part: SplinePart, rows: Rows)
 
 
 def _block_values(
-    posterior: xr.Dataset, block: PriorBlock, scale: np.ndarray, rows: Rows, *, is_first: bool
+    posterior: xr.Dataset,
+    block: PriorBlock,
+    scale: np.ndarray,
+    rows: Rows,
+    contrast: np.ndarray,
+    *,
+    is_first: bool,
 ) -> np.ndarray:
     labels = {} if is_first else {block.dim: block.labels}
     labels |= {} if block.is_shared else {"component": rows.components}
+    mean = block.component_means(contrast)
+    if block.name not in posterior and f"{block.name}_deviation" in posterior:
+        return mean + _read(posterior, f"{block.name}_deviation", labels)
     if block.scale is not None or block.name in posterior:
         return _read(posterior, block.name, labels)
     standard = _read(posterior, f"{block.name}_standard", labels)
     spread = scale[..., None] * block.label_units
-    return block.mean + standard * (spread if block.is_shared else spread[..., None])
+    return mean + standard * (spread if block.is_shared else spread[..., None])
 
 
 def _read(posterior: xr.Dataset, name: str, labels: Mapping[str, tuple[str, ...]]) -> np.ndarray:

@@ -29,6 +29,8 @@ class GroupData(NamedTuple):
     information, pull : ndarray, (columns, contrasts)
     design, contrast : ndarray, (cells, columns) and (contrasts, components)
     present, counts : ndarray, (cells, components) and (cells, 1)
+        ``present`` is 0 for an absent component, and otherwise its weight at the priors' means, up
+        to a factor for each cell.
     densities : ndarray, (rows, components)
         In order of their cells, with each row's largest divided out.
     power : ndarray, (1, 1)
@@ -93,7 +95,8 @@ def _mixture(
             if present[cell, m]:
                 highest = max(highest, latent[cell, m])
         for m in range(components):
-            weights[m] = np.exp(latent[cell, m] - highest) if present[cell, m] else 0.0
+            odds = present[cell, m]
+            weights[m] = odds * np.exp(latent[cell, m] - highest) if odds else 0.0
             total += weights[m]
         for m in range(components):
             weights[m] /= total

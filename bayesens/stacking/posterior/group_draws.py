@@ -70,6 +70,11 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
         """The mean of the drawn coefficients."""
         return self.flat.mean(axis=0)
 
+    @property
+    def scale_draws(self) -> np.ndarray:
+        """The drawn scales, one chain after another."""
+        return self.scales.reshape(-1, self.scales.shape[-1])
+
     def weights(self, frame: pd.DataFrame) -> np.ndarray:
         """Give the mean of the drawn weights, (rows, components)."""
         design, cell = self.design(frame)

@@ -63,9 +63,12 @@ def model_variables(part: SampledPart, components: Sequence[str]) -> xr.Dataset:
         else:
             dims, values, units = (*SAMPLE_DIMS, "component"), values[:, :, 0], units[0]
         dataset[block.name] = (dims, values)
+        deviations = xr.DataArray(values - block.component_means(part.contrast[order]), dims=dims)
+        if block.scale is not None and block.has_component_means:
+            dataset[f"{block.name}_deviation"] = deviations
         if block.scale is None:
             dataset[f"{block.name}_scale"] = (SAMPLE_DIMS, part.scales[..., number])
-            scaled = xr.DataArray((values - block.mean) / units, dims=dims)
+            scaled = deviations / units
             dataset[f"{block.name}_standard"] = scaled / dataset[f"{block.name}_scale"]
     # Assigning aligns each variable's components with the formula's.
     for name, array in part.others.arrays(part.others.sampled).items():

@@ -72,10 +72,10 @@ def build_model(
         intercept, *blocks = part.best.blocks
         latent = pt.zeros((cells, len(components)))
         if intercept.scale:
-            latent += tied(pm.ZeroSumNormal("intercept", sigma=intercept.scale, dims="component"))
+            latent += tied(_zero_sum(intercept, intercept.scale, part.contrast[order], "component"))
         for block in blocks:
             model.add_coord(block.dim, block.labels)
-            coefficients = _coefficients(block, tempering.power)
+            coefficients = _coefficients(block, tempering.power, part.contrast[order])
             if block.is_shared:
                 # Only the forecasts that are present are multiplied out.
                 values = pt.constant(shared[:, block.positions - first_shared]) @ coefficients
@@ -148,24 +148,31 @@ def _cell_labels(covariates: pd.DataFrame) -> np.ndarray:
     )
 
 
-def _coefficients(block: PriorBlock, power: float) -> Any:
+def _coefficients(block: PriorBlock, power: float, contrast: np.ndarray) -> Any:
     """Give a block its prior. For wiggles it is the second-derivative penalty, diagonalised."""
     dims = (block.dim,) if block.is_shared else (block.dim, "component")
+    mean = block.component_means(contrast)
     if block.scale == 0:
-        return (
-            pt.zeros(len(block.labels) if block.is_shared else (len(block.labels), 1)) + block.mean
-        )
+        return pt.zeros(len(block.labels) if block.is_shared else (len(block.labels), 1)) + mean
     units = block.label_units if block.is_shared else block.label_units[:, None]
     if block.scale is not None and block.is_shared:
         return pm.Normal(block.name, block.mean, block.fixed_scale(power) * units, dims=dims)
     if block.scale is not None:
-        return pm.ZeroSumNormal(block.name, sigma=block.fixed_scale(power), dims=dims)
+        return _zero_sum(block, block.fixed_scale(power), contrast, dims)
     scale = pm.LogNormal(f"{block.name}_scale", np.log(block.stated_median), block.log_sd)
     if block.lift:
         pm.Potential(f"{block.name}_evidence", block.lift / block.log_sd**2 * pt.log(scale))
     normal = pm.Normal if block.is_shared else pm.ZeroSumNormal
     standard = normal(f"{block.name}_standard", dims=dims)
-    return pm.Deterministic(block.name, block.mean + scale * units * standard, dims=dims)
+    return pm.Deterministic(block.name, mean + scale * units * standard, dims=dims)
+
+
+def _zero_sum(block: PriorBlock, sigma: float, contrast: np.ndarray, dims: Any) -> Any:
+    """Give the components' coefficients a normal prior, around any means that were stated."""
+    if not block.has_component_means:
+        return pm.ZeroSumNormal(block.name, sigma=sigma, dims=dims)
+    deviation = pm.ZeroSumNormal(f"{block.name}_deviation", sigma=sigma, dims=dims)
+    return pm.Deterministic(block.name, block.component_means(contrast) + deviation, dims=dims)
 
 
 def _logsumexp(values: Any) -> Any:

@@ -20,6 +20,9 @@ from bayesens.stacking.spline.group_fit import SplinePart
 from bayesens.stacking.spline.priors import column_means, column_scales
 from bayesens.stacking.terms.basis import distinct_rows
 
+# Odds of zero would say that a component is absent.
+_LEAST_ODDS = 1e-150
+
 
 @dataclass(frozen=True)
 class Sizes:
@@ -52,14 +55,14 @@ class Coordinates:
         hessian = likelihood.derivatives(mode.coefficients.ravel())[2]
         # Priors are the same in every direction, so contrasts may be turned to uncouple them.
         self.rotation = np.linalg.eigh(hessian[:contrasts, :contrasts])[1]
-        own_blocks = np.einsum("iaib->iab", hessian.reshape(width, contrasts, width, contrasts))
-        curvature = np.einsum("iab,ac,bc->ic", own_blocks, self.rotation, self.rotation)
+        column_blocks = np.einsum("iaib->iab", hessian.reshape(width, contrasts, width, contrasts))
+        curvature = np.einsum("iab,ac,bc->ic", column_blocks, self.rotation, self.rotation)
         information = np.maximum(-power * curvature, 0)
 
         self.learned = np.array([block.scale is None for block in mode.blocks])
         self.fixed_scales = np.array([block.fixed_scale(power) for block in mode.blocks])
         self.log_sds = np.array([block.log_sd for block in mode.blocks])[self.learned]
-        self.centre = column_means(mode.blocks)[:, None]
+        self.centre = column_means(mode.blocks, contrasts)
         scales = self.fixed_scales.copy()
         # The intercept and the seasons' shift enter only as their sum, which is what is sampled.
         scales[0] = np.hypot(scales[0], self.tempering.shift_sd)
@@ -85,11 +88,11 @@ class Coordinates:
     def _likelihood_data(self, likelihood: Likelihood, sizes: Sizes) -> dict[str, np.ndarray]:
         if isinstance(likelihood, MixtureLikelihood):
             design, contrast = likelihood.design.dense * self.active, self.part.contrast
-            absent = likelihood.absent
+            present = True if likelihood.absent is None else ~likelihood.absent.T
             return {
                 "design": _pad(design, (len(design), sizes.columns)),
                 "contrast": _pad((contrast @ self.rotation).T, (sizes.contrasts, len(contrast))),
-                "present": np.ones((len(design), len(contrast))) if absent is None else ~absent.T,
+                "present": self._prior_odds(likelihood.design.dense, present),
                 "counts": np.bincount(likelihood.cell)[:, None],
                 "densities": likelihood.densities.T,
             }
@@ -104,6 +107,12 @@ class Coordinates:
             "transform": np.column_stack([entries.row, entries.col, factors]),
             "centre": columns.transform @ self.centre,
         }
+
+    def _prior_odds(self, design: np.ndarray, present: np.ndarray | bool) -> np.ndarray:
+        """Give each cell's weights at the priors' means, up to a factor, and 0 where absent."""
+        latent = np.where(present, design @ self.centre @ self.part.contrast.T, -np.inf)
+        odds = np.exp(latent - latent.max(axis=1, keepdims=True))
+        return np.where(present, np.maximum(odds, _LEAST_ODDS), 0.0)
 
     def with_offsets(self, rows: Rows, level: np.ndarray, order: list[int]) -> GroupData:
         """Give the data for a model that adds one row of offsets, its ``level``, to each row.
@@ -121,7 +130,7 @@ class Coordinates:
         return self.data._replace(
             design=_pad(design.dense * self.active, (len(design), len(self.data.pull))),
             contrast=self.data.contrast[:, order],
-            present=present[firsts][:, order],
+            present=self._prior_odds(design.dense[cell[firsts]], present[firsts])[:, order],
             counts=np.bincount(fine)[:, None],
             densities=densities[np.argsort(fine, kind="stable")][:, order],
             offsets=np.column_stack([level[firsts], cell[firsts]]),
@@ -148,14 +157,15 @@ class Coordinates:
         shift_variance, prior_variance = self.tempering.shift_sd**2, self.fixed_scales[0] ** 2
         share = prior_variance / (prior_variance + shift_variance)
         coefficients, positions = totals.copy(), self.part.best.blocks[0].positions
-        intercept = totals[..., positions, :]
+        mean = self.centre[positions]
+        deviation = totals[..., positions, :] - mean
         coefficients[..., positions, :] = generator.normal(
-            share * intercept, np.sqrt(share * shift_variance)
+            mean + share * deviation, np.sqrt(share * shift_variance)
         )
         return coefficients
 
 
 def _pad(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Fill out an array with zeros; the coefficients that this adds are independent normals."""
-    padding = [(0, size - own) for size, own in zip(shape, values.shape, strict=True)]
+    padding = [(0, size - filled) for size, filled in zip(shape, values.shape, strict=True)]
     return np.pad(values.astype(float), padding)

@@ -57,7 +57,8 @@ def _sweep(
     likelihood = cast(MixtureLikelihood, objective.likelihood)
     design = likelihood.design.dense * objective.scales.reshape(likelihood.shape)[:, 0]
     cell, cells = likelihood.cell, len(design)
-    latent = (design @ coefficients).T
+    means = np.broadcast_to(objective.centre, likelihood.size).reshape(likelihood.shape)
+    latent = (design @ coefficients + likelihood.design.dense @ means @ likelihood.contrast.T).T
     if likelihood.absent is not None:
         latent[likelihood.absent] = -np.inf
     for _, component, span in itertools.product(range(count), range(len(latent)), spans):
@@ -65,9 +66,11 @@ def _sweep(
         joint = weights * likelihood.densities
         weight, share = weights[component], joint[component] / joint.sum(axis=0)
         curvature = np.maximum(weight * (1 - weight) - share * (1 - share), delta)
-        own = design[:, span]
-        gradient = own.T @ np.bincount(cell, share - weight, cells) - coefficients[span, component]
-        system = (own.T * np.bincount(cell, curvature, cells)) @ own + np.eye(len(gradient))
+        columns = design[:, span]
+        gradient = (
+            columns.T @ np.bincount(cell, share - weight, cells) - coefficients[span, component]
+        )
+        system = (columns.T * np.bincount(cell, curvature, cells)) @ columns + np.eye(len(gradient))
         step = linalg.lapack.dposv(system, gradient)[1]
         coefficients[span, component] += step
-        latent[component] += own @ step
+        latent[component] += columns @ step

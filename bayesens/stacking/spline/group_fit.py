@@ -97,6 +97,11 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         return np.mean([mode.coefficients for mode in self.chosen], axis=0)
 
     @property
+    def scale_draws(self) -> np.ndarray:
+        """Plausible scales of the blocks, as (draws, blocks). A mode has only its own."""
+        return self.best.scales[None]
+
+    @property
     def own_spans(self) -> list[slice]:
         """The coefficients of each shared term."""
         first = self.basis.spans[-1].stop * self.contrast.shape[1]
@@ -225,7 +230,9 @@ def _fit_candidates(
     likelihood, solver = part.likelihood(rows, own), _solver(settings, basis)
     modes: list[Mode] = []
     for terms in candidates:
-        blocks = prior_blocks(terms, basis, pieces, contrast.shape[1], settings.priors, len(rows))
+        blocks = prior_blocks(
+            terms, basis, pieces, contrast, rows.components, settings.priors, len(rows)
+        )
         modes.append(find_mode(likelihood, blocks, evidence, solver, settings.tol))
     part = replace(part, modes=tuple(modes))
     if not len(rows):

@@ -134,7 +134,7 @@ class _Search:
         contrasts = likelihood.shape[1]
         ends = np.cumsum([0, *(len(block.units) * contrasts for block in blocks)])
         self.spans = [slice(*pair) for pair in itertools.pairwise(ends)]
-        self.centre = np.repeat(column_means(blocks), contrasts)
+        self.centre = column_means(blocks, contrasts).ravel()
         self.learned = np.array([block.scale is None for block in blocks])
         self.powers = np.ones(len(blocks))
         self.trust = 1 / (1 + evidence.caution)

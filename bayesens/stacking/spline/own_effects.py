@@ -6,6 +6,7 @@ import pandas as pd
 from bayesens.errors import BayesensError
 from bayesens.stacking.spline.group_fit import SplinePart
 from bayesens.stacking.terms.own import OwnValues, transformed
+from bayesens.stacking.terms.term import Term
 
 
 def slope_table(part: SplinePart, draws: np.ndarray) -> pd.DataFrame:
@@ -19,6 +20,26 @@ def slope_table(part: SplinePart, draws: np.ndarray) -> pd.DataFrame:
             posterior = (part.estimate[span.start, 0], draws[:, span.start, 0].std())
             rows.append((piece.label, *posterior, *prior))
     return pd.DataFrame(rows, columns=["term", "slope", "sd", "prior_mean", "prior_sd"])
+
+
+def new_level_slopes(
+    part: SplinePart, draws: np.ndarray, scales: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    """Give the mean and sd of each shared line's slope in a level that the fit has not seen.
+
+    That slope is the shared one plus a new departure for each grouping. ``scales`` has shape
+    (any, blocks), and holds the blocks' scales or draws of them.
+    """
+    blocks, means, variances = part.best.blocks, {}, {}
+    for piece, span in zip(part.own, part.own_spans, strict=True):
+        line = Term(piece.covariate, piece.transform, own=True).label
+        if not piece.groups:
+            means[line] = float(part.estimate[span.start, 0])
+            variances[line] = float(draws[:, span.start, 0].var())
+        elif piece.width:
+            (number,) = (n for n, block in enumerate(blocks) if span.start in block.positions)
+            variances[line] += float(np.mean((scales[:, number] * blocks[number].units[0]) ** 2))
+    return {line: (means[line], variances[line] ** 0.5) for line in means}
 
 
 def curve_columns(part: SplinePart, name: str, values: np.ndarray, at: pd.DataFrame) -> np.ndarray:

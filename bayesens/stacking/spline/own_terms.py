@@ -16,7 +16,12 @@ from bayesens.stacking.data.component_columns import described_components
 from bayesens.stacking.data.table import score_matrix
 from bayesens.stacking.fit import StackFit
 from bayesens.stacking.spline.group_fit import SplinePart
-from bayesens.stacking.spline.own_effects import curve_columns, slope_table, term_contributions
+from bayesens.stacking.spline.own_effects import (
+    curve_columns,
+    new_level_slopes,
+    slope_table,
+    term_contributions,
+)
 from bayesens.stacking.terms.own import OwnValues
 
 _DEFAULT_DRAWS = 2000
@@ -53,6 +58,38 @@ class SharedFunctions(StackFit[SplinePart]):
             for level, part in self._parts.items()
         ]
         return pd.concat(tables, ignore_index=True)
+
+    def as_prior(self) -> str:
+        """Write what the fit has learned as a formula, whose priors suit a new hub or season.
+
+        Each slope's prior has the posterior's mean. Its variance is the posterior's, plus that of
+        the departures between the levels of any ``by=``, since a new level departs too.
+
+        Returns
+        -------
+        str
+            A formula of own lines with ``mean=`` and ``sd=``, as :func:`ensemble_hub` takes.
+
+        Examples
+        --------
+        >>> import bayesens as be
+        >>> stack = be.SplineStack(". ~ 0 + own(record) + own(width, mean=-1, sd=0)")
+        >>> stack.fit(be.simulate_records(seed=1)).as_prior()
+        '. ~ 0 + own(record, mean=-..., sd=...) + own(width, mean=-1, sd=0)'
+        """
+        formula = self.stack._parsed
+        if self.by or not formula.is_all_shared or any(term.smooth for term in formula.terms):
+            raise BayesensError(
+                "only shared lines can become priors, as in '. ~ 0 + own(record, by=hub)'; this "
+                "fit has curves, terms for particular components, or groups fitted apart"
+            )
+        ((level, part),) = self._parts.items()
+        draws = self._coefficient_draws(level, None, 0)
+        terms = [
+            f"{line.removesuffix(')')}, mean={mean:.3g}, sd={sd:.3g})"
+            for line, (mean, sd) in new_level_slopes(part, draws, part.scale_draws).items()
+        ]
+        return " + ".join([". ~ 0", *terms])
 
     def curve(
         self,
@@ -189,8 +226,8 @@ class SharedFunctions(StackFit[SplinePart]):
         """Give the fit that weighs a table's components, which is this one unless it is open."""
         if not self.stack._parsed.is_open:
             return self
-        found = described_components(frame, self.own_covariates, self.stack._common_covariates)
-        return self if found == self.components else self.for_components(found)
+        present = described_components(frame, self.own_covariates, self.stack._common_covariates)
+        return self if present == self.components else self.for_components(present)
 
     def _coefficient_draws(self, level: Level, draws: int | None, seed: int) -> np.ndarray:
         generator = group_generator(whole_number("seed", seed, 0), level)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesens.errors import BayesensError, suggestion
 from bayesens.stacking.data.columns import level_name
 from bayesens.stacking.terms.basis import Basis, Piece
 from bayesens.stacking.terms.own import OwnPiece
 from bayesens.stacking.terms.splines import Spline
-from bayesens.stacking.terms.term import Term
+from bayesens.stacking.terms.term import ComponentMeans, Term
 from bayesens.storage import Saveable
 
 
@@ -34,8 +35,8 @@ class PriorBlock(Saveable, kind="stacking.block"):
         the likelihood power corrects, so it is raised to the same power and keeps its meaning.
     is_shared : bool
         Whether it belongs to an own term, and so has one coefficient a label for all components.
-    mean : float
-        The prior mean of its coefficients.
+    mean : float or ndarray
+        The prior mean of its coefficients: one number for all, or one for each contrast.
     median, log_sd : float
         The log-normal prior of its scale, if that is learned. The defaults are format 1's.
     lift : float
@@ -50,7 +51,7 @@ class PriorBlock(Saveable, kind="stacking.block"):
     scale: float | None
     is_penalty: bool = False
     is_shared: bool = False
-    mean: float = 0.0
+    mean: float | np.ndarray = 0.0
     median: float = 0.2
     log_sd: float = 1.25
     lift: float = 0.0
@@ -72,6 +73,15 @@ class PriorBlock(Saveable, kind="stacking.block"):
             return np.ones(len(self.labels))
         return self.units[:: max(len(self.units) // len(self.labels), 1)]
 
+    def component_means(self, contrast: np.ndarray) -> float | np.ndarray:
+        """Give the prior mean for each row of a contrast matrix, or one number for all."""
+        return contrast @ self.mean if isinstance(self.mean, np.ndarray) else self.mean
+
+    @property
+    def has_component_means(self) -> bool:
+        """Whether the components' coefficients have different prior means."""
+        return isinstance(self.mean, np.ndarray)
+
     def fixed_scale(self, power: float) -> float:
         """Give the scale under a likelihood power; for a learned one, its prior median."""
         if self.scale is None:
@@ -91,13 +101,15 @@ class Priors:
     slope: float
     median: float
     log_sd: float
+    intercept_means: ComponentMeans = ()
 
 
 def prior_blocks(
     terms: tuple[Term, ...],
     basis: Basis,
     own: tuple[OwnPiece, ...],
-    contrasts: int,
+    contrast: np.ndarray,
+    components: tuple[str, ...],
     priors: Priors,
     rows: int,
 ) -> tuple[PriorBlock, ...]:
@@ -106,12 +118,20 @@ def prior_blocks(
     No term may have a grid of strengths. Beside shared terms the coefficients are one column, so
     a separate term's block holds each of its design columns once for every contrast.
     """
-    blocks = [PriorBlock("intercept", np.array([0]), ("1",), np.ones(1), priors.intercept)]
+    intercept = PriorBlock("intercept", np.array([0]), ("1",), np.ones(1), priors.intercept)
+    if priors.intercept_means:
+        means = _contrast_means(priors.intercept_means, components, contrast)
+        intercept = replace(intercept, mean=means)
+    blocks, contrasts = [intercept], contrast.shape[1]
     pieces: list[Piece | OwnPiece] = [*basis.pieces[1:], *own]
     for term, piece in zip(sorted(terms, key=lambda term: term.own), pieces, strict=True):
+        means = _contrast_means(term.means, components, contrast)
         if piece.width:
             name = _free_name(term, [block.name for block in blocks])
-            blocks += _term_blocks(term, piece, name, priors, rows)
+            first, *others = _term_blocks(term, piece, name, priors, rows)
+            if term.means and isinstance(piece, Piece) and piece.curve:
+                first = replace(first, mean=means * piece.curve.spread)
+            blocks += [first, *others]
     placed, start = [], 0
     for block in blocks:
         units = np.repeat(block.units, contrasts if own and not block.is_shared else 1)
@@ -121,15 +141,28 @@ def prior_blocks(
     return tuple(placed)
 
 
-def column_means(blocks: tuple[PriorBlock, ...]) -> np.ndarray:
-    """Give the prior mean of each of the design's columns."""
-    return np.repeat([block.mean for block in blocks], [len(block.units) for block in blocks])
+def column_means(blocks: tuple[PriorBlock, ...], contrasts: int) -> np.ndarray:
+    """Give the prior mean of each coefficient, with shape (columns, contrasts)."""
+    means = [np.broadcast_to(block.mean, len(block.units) * contrasts) for block in blocks]
+    return np.concatenate(means).reshape(sum(len(block.units) for block in blocks), contrasts)
 
 
 def column_scales(blocks: tuple[PriorBlock, ...], scales: np.ndarray) -> np.ndarray:
     """Spread one scale for each block, along the last axis, over the design's columns."""
     sizes = [len(block.units) for block in blocks]
     return np.repeat(scales, sizes, axis=-1) * np.concatenate([block.units for block in blocks])
+
+
+def _contrast_means(
+    means: ComponentMeans, components: tuple[str, ...], contrast: np.ndarray
+) -> np.ndarray:
+    """Turn some components' prior means into the contrasts'. Any other component's mean is 0."""
+    by_name = dict(means)
+    for name in by_name:
+        if name not in components:
+            hint = suggestion(name, components)
+            raise BayesensError(f"mean= names {name!r}, which is not a component; {hint}")
+    return np.array([by_name.get(name, 0.0) for name in components]) @ contrast
 
 
 def _term_blocks(
@@ -162,7 +195,9 @@ def _term_blocks(
         fixed = priors.slope if is_line else priors.straight
         slope = block("slope", ("slope",), slope_unit, None if term.learned else fixed)
     else:
-        slope = block("slope", ("slope",), np.ones(1), term.sd)
+        # A separate term's line is standardised, and a stated sd is per unit of the covariate.
+        unit = piece.curve.spread if isinstance(piece, Piece) and piece.curve else 1.0
+        slope = block("slope", ("slope",), np.ones(1), term.sd * unit)
     slope = replace(slope, mean=term.mean or 0.0)
     if spline is None or not wiggles:
         return [slope]

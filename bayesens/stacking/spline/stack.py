@@ -57,6 +57,8 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
         ``s(x)``, ``s(x, df=5)``, ``s(x, lam=1)``, a grid such as ``s(x, df=[2, 5, 10])``,
         ``s(x, by=g)`` or ``(1 | g)``. In place of ``x``, ``own(x)`` reads each component's column
         ``<component>_x`` and fits one function for all; ``own(x, mean=-2, sd=1)`` states its prior.
+        An ordinary term has a prior mean for each component: ``line(x, mean={a: 0.1}, sd=0.05)``,
+        ``s(x, mean={a: 0.1})`` or ``intercept(mean={a: 1})``.
     by : str or list of str, optional
         Columns whose groups are each fitted on their own.
     season : str or None
@@ -372,7 +374,9 @@ class SplineStack(Stack, kind="stacking.spline-stack"):
     def _settings(self) -> FitSettings:
         intercept = self.prior_scale if self._parsed.intercept else 0.0
         others = self.prior_scale, self.slope_scale, self.learned_scale, self.learned_spread
-        priors = Priors(*map(float, (intercept, *others)))
+        straight, slope, median, log_sd = map(float, others)
+        means = self._parsed.intercept_means
+        priors = Priors(float(intercept), straight, slope, median, log_sd, means)
         plain = {each.name: getattr(self, each.name) for each in fields(FitSettings)[2:]}
         return FitSettings(self._parsed, priors, **plain)
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,7 @@ TRANSFORMS: dict[str | None, Callable[..., np.ndarray]] = {
     "log": np.log,
     "log1p": np.log1p,
     "sqrt": np.sqrt,
+    "positive": partial(np.maximum, 0),
 }
 
 
@@ -78,6 +79,13 @@ class SplineBasis(Saveable, kind="stacking.curve"):
     low: float
     high: float
     spline: Spline
+
+    @property
+    def spread(self) -> float:
+        """The transformed covariate's standard deviation in training, which is its line's unit."""
+        low, high = TRANSFORMS[self.transform]([self.low, self.high])
+        line = self.spline.transform[:, 0]
+        return float((high - low) / (line[-1] - line[0]))
 
     def scaled(self, frame: pd.DataFrame) -> np.ndarray:
         """Give each row's place in [0, 1]."""

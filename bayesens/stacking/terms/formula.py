@@ -3,15 +3,18 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from bayesens.errors import BayesensError, suggestion
-from bayesens.stacking.terms.term import NAME, Formula, Term
+from bayesens.errors import BayesensError, listing, suggestion
+from bayesens.stacking.terms.term import NAME, ComponentMeans, Formula, Term
 from bayesens.stacking.terms.term import quote as quote
 
-TRANSFORMS = ("log", "log1p", "sqrt")
+TRANSFORMS = ("log", "log1p", "sqrt", "positive")
 
-_SETTINGS = {"strengths": ("measure", "strengths"), "priors": ("mean", "sd")}
+_SETTINGS = {"strengths": ("measure", "strengths"), "priors": ("mean", "sd", "means")}
+_LARGEST_PRIOR = 1e100
+# A covariate may lie inside one transform and one own().
+_DEEPEST = 2
 _TOKEN = re.compile(
     rf"`(?P<quoted>[^`]+)`|(?P<name>{NAME})|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
     r"|(?P<symbol>\S)"
@@ -41,6 +44,7 @@ class _Parser:
         self.tokens = [(m.lastgroup, m[str(m.lastgroup)]) for m in _TOKEN.finditer(text)]
         self.position = self.depth = 0
         self.constants: set[str] = set()
+        self.intercept_means: ComponentMeans = ()
 
     def formula(self) -> Formula:
         takes_all = self.accept(".")
@@ -62,7 +66,9 @@ class _Parser:
         if len(self.constants) > 1:
             self.fail("0 drops the intercepts and 1 keeps them; write only one")
         intercept = "0" not in self.constants
-        formula = Formula(tuple(components), self.expand(terms), intercept, takes_all)
+        formula = Formula(
+            tuple(components), self.expand(terms), intercept, takes_all, self.intercept_means
+        )
         for name in set(components) & {*formula.numeric_columns, *formula.group_columns}:
             self.fail(f"{name} is a component, whose score is not known when weights are needed")
         return formula
@@ -72,7 +78,7 @@ class _Parser:
         for term in terms:
             parts = [term]
             if term.covariate and term.groups:
-                departure = replace(term, measure=None, strengths=(), mean=None, sd=None)
+                departure = replace(term, measure=None, strengths=(), mean=None, sd=None, means=())
                 intercepts = [] if term.own else [Term(groups=term.groups)]
                 parts = [replace(term, groups=()), *intercepts, departure]
             for part in parts:
@@ -97,42 +103,55 @@ class _Parser:
             term = Term(groups=self.groups())
             self.expect(")")
             return term
-        if self.called() == "s":
-            self.position += 2
-            return self.options(replace(self.covariate(), smooth=True), "s")
-        return self.covariate()
+        function = self.called()
+        if function not in ("s", "line", "intercept"):
+            return self.covariate()
+        self.position += 2
+        if function == "intercept":
+            self.intercept()
+            return None
+        return self.options(replace(self.covariate(), smooth=function == "s"), function)
+
+    def intercept(self) -> None:
+        """Read the rest of ``intercept(mean={a: 1})``."""
+        if self.intercept_means:
+            self.fail("intercept() appears twice")
+        if not (self.accept("mean", "name") and self.accept("=")):
+            self.unexpected("mean=, as in intercept(mean={a: 1}); prior_scale sets the sd")
+        self.constants.add("1")
+        self.intercept_means = self.component_means()
+        self.expect(")")
 
     def covariate(self, wanted: str = "a term: 1, x, s(x), own(x) or (1 | group)") -> Term:
         function = self.called()
         if function is None:
             return Term(self.name(wanted))
         if function not in (*TRANSFORMS, "own"):
-            self.fail(f"{function}() cannot be used here; the transforms are log, log1p and sqrt")
+            self.fail(f"{function}() cannot be used here; the transforms are {listing(TRANSFORMS)}")
         self.depth += 1
         self.position += 2
-        term = self.covariate("a column's name") if self.depth <= 2 else None
+        term = self.covariate("a column's name") if self.depth <= _DEEPEST else None
         self.depth -= 1
         if term is None or (term.own if function == "own" else term.transform):
             self.fail("a covariate takes one transform and one own() at most")
+        if function == "own" and term.means:
+            self.fail("own() has one slope for all components, so its mean= is one number")
         term = replace(term, own=True) if function == "own" else replace(term, transform=function)
         return self.options(term, function)
 
     def options(self, term: Term, function: str) -> Term:
         """Read the rest of a call."""
-        known = ["df", "lam", "by"] if term.smooth else ["by"] * term.own
-        known += ["mean", "sd"] * term.own
-        while known and self.accept(","):
+        known = ["df", "lam"] if term.smooth else []
+        if term.smooth or term.own:
+            known.append("by")
+        known += ["mean", "sd"]
+        while self.accept(","):
             option = self.name(" or ".join(f"{name}=" for name in known))
-            if option in ("mean", "sd") and not term.own:
-                self.fail(f"{option}= is for own(x), whose one slope all components share")
             if option not in known:
                 self.fail(f"{function}() has no option {option!r}: {suggestion(option, known)}")
             self.expect("=")
             if option in ("mean", "sd"):
-                if getattr(term, option) is not None:
-                    self.fail(f"{term.label} takes {option}= once")
-                prior: dict[str, Any] = {option: self.prior(option)}
-                term = replace(term, **prior)
+                term = self.with_prior(term, option)
             elif term.groups if option == "by" else term.measure:
                 self.fail(f"{function}() takes by= once, and only one of df= and lam=")
             elif option == "by":
@@ -141,6 +160,16 @@ class _Parser:
                 term = replace(term, measure=option, strengths=self.strengths(option))
         self.expect(")")
         return term
+
+    def with_prior(self, term: Term, option: str) -> Term:
+        """Read the value of ``mean=`` or ``sd=``."""
+        if getattr(term, option) is not None or (option == "mean" and term.means):
+            self.fail(f"{term.label} takes {option}= once")
+        if option == "sd":
+            return replace(term, sd=self.prior(option))
+        if term.own:
+            return replace(term, mean=self.prior(option))
+        return replace(term, means=self.component_means())
 
     def groups(self) -> tuple[str, ...]:
         names = {self.name("a column's name")}
@@ -170,9 +199,10 @@ class _Parser:
         return text if kind == "name" and self.peek(1) == ("symbol", "(") else None
 
     def accept(self, text: str, kind: str = "symbol") -> bool:
-        found = self.peek() == (kind, text)
-        self.position += found
-        return found
+        if self.peek() != (kind, text):
+            return False
+        self.position += 1
+        return True
 
     def expect(self, symbol: str) -> None:
         if not self.accept(symbol):
@@ -187,9 +217,28 @@ class _Parser:
     def prior(self, option: str) -> float:
         sign = -1 if self.accept("-") else 1
         value = sign * float(self.take(("number",), "a number"))
-        if not abs(value) < 1e100 or (option == "sd" and value < 0):
-            self.fail(f"{option} must be finite" + " and not negative" * (option == "sd"))
+        if option == "sd" and not 0 <= value < _LARGEST_PRIOR:
+            self.fail("sd must be finite and not negative")
+        if not abs(value) < _LARGEST_PRIOR:
+            self.fail(f"{option} must be finite")
         return value
+
+    def component_means(self) -> ComponentMeans:
+        """Read ``{a: 1, b: -1}``."""
+        if not self.accept("{"):
+            self.fail(
+                "one number in mean= is for own(x), whose slope all components share; give each "
+                "component its mean, as in mean={a: 0.1, b: -0.1}"
+            )
+        means: dict[str, float] = {}
+        while not means or self.accept(","):
+            name = self.name("a component's name")
+            if name in means:
+                self.fail(f"mean= names {name} twice")
+            self.expect(":")
+            means[name] = self.prior("mean")
+        self.expect("}")
+        return tuple(sorted(means.items()))
 
     def take(self, kinds: tuple[str, ...], wanted: str) -> str:
         kind, text = self.peek()

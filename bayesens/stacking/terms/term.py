@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 NAME = r"[^\W\d][\w.]*"
 
+ComponentMeans = tuple[tuple[str, float], ...]
+
 
 def quote(name: str) -> str:
     """Write a column's name as a formula needs it."""
@@ -19,7 +21,8 @@ class Term:
     shrunken copy for each level of those columns; without a covariate the copies are intercepts.
     ``strengths`` are fixed values of ``df`` or ``lam``, as ``measure`` says; several make a grid.
     If ``own``, each component has its own value of the covariate and all share one function, whose
-    slope may have a prior ``mean`` and ``sd``.
+    slope may have a prior ``mean`` and ``sd``. Otherwise each component has a slope, and ``means``
+    holds the prior means of those that the formula names.
     """
 
     covariate: str | None = None
@@ -31,6 +34,7 @@ class Term:
     own: bool = False
     mean: float | None = None
     sd: float | None = None
+    means: ComponentMeans = ()
 
     @property
     def argument(self) -> str:
@@ -57,7 +61,7 @@ class Term:
     @property
     def has_prior(self) -> bool:
         """Whether the formula states the prior of its slope."""
-        return self.mean is not None or self.sd is not None
+        return self.mean is not None or self.sd is not None or bool(self.means)
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool = True
     takes_all: bool = False
+    intercept_means: ComponentMeans = ()
 
     @property
     def separate_terms(self) -> tuple[Term, ...]:
