@@ -16,6 +16,8 @@ from bayesens.hub.hub import Hub, files_of
 from bayesens.hub.hub_files import HubFiles, config_of, screen_rows
 from bayesens.hub.output.blocks import Forecasts, TaskMixtures
 from bayesens.hub.output.tidy import tidy_output
+from bayesens.hub.pooling.alignment import aligned, warn_of_contradictions
+from bayesens.hub.pooling.completion import completed
 from bayesens.hub.pooling.intervals import with_intervals
 from bayesens.hub.pooling.own_covariates import own_covariates
 from bayesens.hub.pooling.pool import Pool
@@ -39,6 +41,7 @@ def combine_hub(
     pool: str = "linear",
     interval: float | None = None,
     truth: pd.DataFrame | None = None,
+    coherent: bool = False,
 ) -> pd.DataFrame:
     """Pool hubverse forecasts with the weights of a fitted stack.
 
@@ -74,6 +77,9 @@ def combine_hub(
     truth : DataFrame, optional
         For a fit that uses records; by default the hub's. They are worked out from the earlier
         rounds of ``output`` and of ``hub``, as they stood when each round was due.
+    coherent : bool
+        Make every output type of a task describe one mixture, as :func:`ensemble_hub` does. By
+        default each type is pooled among the models that send it, and samples are their own draws.
 
     Returns
     -------
@@ -93,9 +99,11 @@ def combine_hub(
     >>> hub.validate(rows).valid
     True
     """
-    weighed = weigh_output(fit, output, files_of(hub), newcomers, covariates, support, truth)
+    weighed = weigh_output(
+        fit, output, files_of(hub), newcomers, covariates, support, truth, coherent=coherent
+    )
     if interval is None:
-        return weighed.pool.forecasts(seed, pool)
+        return weighed.rows(seed, pool)
     return weighed.with_intervals(interval, seed, pool)
 
 
@@ -144,6 +152,18 @@ class Weighed:
     weights: TaskWeights
     fit: Weigher | None
     cases: pd.DataFrame
+    is_coherent: bool
+
+    def rows(self, seed: int, pool: str) -> pd.DataFrame:
+        """Give the ensemble's rows."""
+        pooled = self.pool.values(seed, pool)
+        if self.is_coherent:
+            if pool != "linear":
+                raise BayesensError(f"--coherent (coherent=) needs the linear pool, not the {pool}")
+            return self.pool.rows(aligned(pooled))
+        if pool == "linear":
+            warn_of_contradictions(pooled)
+        return self.pool.rows(pooled)
 
     def with_intervals(self, prob: float, seed: int, pool: str) -> pd.DataFrame:
         """Give the ensemble's rows, with the intervals that are due to the weights."""
@@ -151,7 +171,7 @@ class Weighed:
         if pool != "linear":
             raise BayesensError(f"an interval needs the linear pool, not the {pool}")
         assert self.fit is not None
-        rows = self.pool.forecasts(seed, pool)
+        rows = self.rows(seed, pool)
         return with_intervals(rows, self.pool, self.weights, self.fit, self.cases, prob, seed)
 
 
@@ -163,6 +183,8 @@ def weigh_output(
     covariates: Covariates,
     support: str | None,
     truth: pd.DataFrame | None,
+    *,
+    coherent: bool = False,
 ) -> Weighed:
     """Tidy, check and weigh model output, and give its pool."""
     rows = tidy_output(output, config_of(hub))
@@ -181,7 +203,8 @@ def weigh_output(
             name for name in cases if name.endswith(_OWN_SUFFIXES) and name not in fit.covariates
         ]
         cases = weigh(fit, forecasts, weights, cases.drop(columns=unused), covariates)
-    return Weighed(pool_of(forecasts, weights), weights, fit, cases)
+    pool = pool_of(completed(forecasts) if coherent else forecasts, weights)
+    return Weighed(pool, weights, fit, cases, coherent)
 
 
 def is_open(fit: Any) -> bool:

@@ -11,7 +11,7 @@ from bayesens.forecasts.quantiles import QuantileForecasts
 from bayesens.hub.config.columns import ID, TYPE
 from bayesens.hub.output.blocks import TaskMixtures
 from bayesens.hub.output.distributions import quantiles_at
-from bayesens.hub.pooling.pool import Pool, pooled_values
+from bayesens.hub.pooling.pool import Pool, of_tasks, pooled_values
 from bayesens.hub.pooling.weights import TaskWeights, alike_across_parts
 
 _DRAWS = 400
@@ -38,7 +38,7 @@ def with_intervals(
             continue
         weighed = mixture.tasks[np.isin(mixture.tasks, cases.index)]
         for start in range(0, len(weighed), _TASKS_AT_ONCE):
-            some = _part(mixture, weighed[start : start + _TASKS_AT_ONCE])
+            some = of_tasks(mixture, weighed[start : start + _TASKS_AT_ONCE])
             drawn = draw_weights(fit, cases.loc[some.tasks], seed, _DRAWS)
             fitted = np.zeros((len(drawn), len(some.tasks), len(pool.output.models)))
             fitted[..., columns[columns >= 0]] = drawn[..., columns >= 0]
@@ -67,16 +67,6 @@ def with_intervals(
 def _comparable(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Give key columns one type, and one spelling for a missing cell, for a join."""
     return table.astype(dict.fromkeys(keys, object)).fillna(dict.fromkeys(keys, ""))
-
-
-def _part(mixture: TaskMixtures, tasks: np.ndarray) -> TaskMixtures:
-    """Keep some of the tasks, with every id and model."""
-    rows, kept = np.isin(mixture.tasks, tasks), np.isin(mixture.block.task, tasks)
-    block = mixture.block
-    block = replace(
-        block, task=block.task[kept], model=block.model[kept], values=block.values[kept]
-    )
-    return TaskMixtures(block, tasks, mixture.models, mixture.values[rows], mixture.shares[rows])
 
 
 def _ends(mixture: TaskMixtures, shares: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:

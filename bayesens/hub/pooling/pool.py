@@ -1,6 +1,6 @@
 """The pool of weighed forecasts, in every output type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from bayesens.errors import BayesensError, require_choice, warn
 from bayesens.forecasts.pooling import median_values, pool_values
 from bayesens.forecasts.quantiles import pool_quantiles
 from bayesens.hub.config.columns import ID, MODEL, TYPE, VALUE
-from bayesens.hub.output.blocks import Forecasts, TaskMixtures, rule_ids
+from bayesens.hub.output.blocks import ForecastBlock, Forecasts, TaskMixtures, rule_ids
 from bayesens.hub.output.distributions import (
     DISTRIBUTIONS,
     bin_probabilities,
@@ -17,12 +17,43 @@ from bayesens.hub.output.distributions import (
     rising_cdf,
 )
 from bayesens.hub.pooling.samples import pooled_draws
+from bayesens.hub.scoring.losses import OUTCOME_TYPES
 
 POOLS = ("linear", "median", "mean")
 
+# Medians come last, since they are read from the pool of quantiles or of samples.
+_ORDER = (*DISTRIBUTIONS, "mean", "median")
 _MEDIAN = np.array([0.5])
 # Draws are summarised by their percentiles, to find the median of their mixture.
 _DRAW_LEVELS = np.arange(1, 100) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """One mixture's ``values``, with shape (task, id) and NaN for no row.
+
+    ``ids`` broadcasts to that shape, since each task names its own draws.
+    """
+
+    mixture: TaskMixtures
+    ids: np.ndarray
+    values: np.ndarray
+
+    @property
+    def block(self) -> ForecastBlock:
+        """The forecasts that were pooled."""
+        return self.mixture.block
+
+    @property
+    def tasks(self) -> np.ndarray:
+        """The task of each row of values."""
+        return self.mixture.tasks
+
+    def without(self, is_dropped: np.ndarray) -> "Pooled":
+        """Leave out the tasks that a mask marks."""
+        is_kept = ~is_dropped[self.tasks]
+        ids = self.ids if self.ids.ndim == 1 else self.ids[is_kept]
+        return Pooled(of_tasks(self.mixture, self.tasks[is_kept]), ids, self.values[is_kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +64,17 @@ class Pool:
     mixtures: list[TaskMixtures]
 
     def forecasts(self, seed: int, pool: str = "linear") -> pd.DataFrame:
-        """Give the ensemble's rows: the mixture's, or each id's weighted median or mean.
+        """Give the ensemble's rows: the mixture's, or each id's weighted median or mean."""
+        return self.rows(self.values(seed, pool))
 
-        Draws have no median or mean, so they are always the mixture's.
-        """
+    def values(self, seed: int, pool: str = "linear") -> list[Pooled]:
+        """Pool each mixture. Draws have no median or mean, so they are always the mixture's."""
         require_choice("pool", pool, POOLS)
         if seed < 0:
             raise BayesensError(f"seed must not be negative, as {seed} is")
         medians = np.full(len(self.output.tasks), np.nan)
         kinds = {mixture.block.output_type for mixture in self.mixtures}
-        # Medians come last, since they are read from the pool of quantiles or of samples.
-        order = [*DISTRIBUTIONS, "mean", "median"]
-        mixtures = sorted(self.mixtures, key=lambda each: order.index(each.block.output_type))
+        mixtures = sorted(self.mixtures, key=lambda each: _ORDER.index(each.block.output_type))
         sampled = [mixture for mixture in mixtures if mixture.block.output_type == "sample"]
         draws = pooled_draws(self.output, sampled, np.random.default_rng(seed))
         parts = []
@@ -56,15 +86,35 @@ class Pool:
                 ids, values = np.array([""]), _medians(mixture, medians[mixture.tasks])[:, None]
             else:
                 ids, values = pooled_values(mixture, pool)
-            if "median" in kinds and pool == "linear" and kind in ("quantile", "sample"):
+            if "median" in kinds and pool == "linear" and kind in OUTCOME_TYPES:
                 known = medians[mixture.tasks]
                 medians[mixture.tasks] = np.where(np.isnan(known), _mixture_medians(mixture), known)
-            task, place = np.nonzero(~np.isnan(values))
-            names = np.broadcast_to(ids, values.shape)[task, place]
-            columns = {TYPE: kind, ID: names, VALUE: values[task, place]}
-            parts.append(pd.DataFrame(columns, index=mixture.tasks[task]))
+            parts.append(Pooled(mixture, ids, values))
+        return parts
+
+    def rows(self, pooled: list[Pooled]) -> pd.DataFrame:
+        """Lay pooled values out as the rows of a submission."""
+        parts = []
+        for part in pooled:
+            if not len(part.tasks):
+                continue
+            task, place = np.nonzero(~np.isnan(part.values))
+            columns = {
+                TYPE: part.block.output_type,
+                ID: np.broadcast_to(part.ids, part.values.shape)[task, place],
+                VALUE: part.values[task, place],
+            }
+            parts.append(pd.DataFrame(columns, index=part.tasks[task]))
         rows = self._with_tasks(parts)
         return rows.assign(**{ID: rows[ID].where(rows[ID] != "")})
+
+    def without(self, is_dropped: np.ndarray) -> "Pool":
+        """Leave out the tasks that a mask marks."""
+        mixtures = [
+            of_tasks(mixture, mixture.tasks[~is_dropped[mixture.tasks]])
+            for mixture in self.mixtures
+        ]
+        return Pool(self.output, [mixture for mixture in mixtures if len(mixture.tasks)])
 
     def weights_table(self) -> pd.DataFrame:
         """Give each forecast's weight in the pooled tasks, which is 0 if it was left out."""
@@ -90,6 +140,20 @@ class Pool:
         rows = pd.concat(parts)
         tasks = self.output.typed.reindex(rows.index)
         return tasks.reset_index(drop=True).join(rows.reset_index(drop=True))
+
+
+def of_tasks(mixture: TaskMixtures, tasks: np.ndarray) -> TaskMixtures:
+    """Keep some of a mixture's tasks, with every id and model."""
+    rows, kept = np.isin(mixture.tasks, tasks), np.isin(mixture.block.task, tasks)
+    block = mixture.block
+    block = replace(
+        block,
+        task=block.task[kept],
+        model=block.model[kept],
+        values=block.values[kept],
+        labels=None if block.labels is None else block.labels[kept],
+    )
+    return TaskMixtures(block, tasks, mixture.models, mixture.values[rows], mixture.shares[rows])
 
 
 def pooled_values(mixture: TaskMixtures, pool: str = "linear") -> tuple[np.ndarray, np.ndarray]:

@@ -105,14 +105,14 @@ class Consensus:
     def _outline(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the 5%, 50% and 95% points; of categories, a normal's of the same two moments."""
         if self.scale is not None:
-            return self._quantile_at(-_Z_95), self._quantile_at(0), self._quantile_at(_Z_95)
+            return self.quantile_at(-_Z_95), self.quantile_at(0), self.quantile_at(_Z_95)
         positions = np.arange(self.values.shape[1])
         mean = self.values @ positions
         variance = (self.values * (positions - mean[:, None]) ** 2).sum(axis=1)
         reach = _Z_95 * np.sqrt(variance + _CATEGORY_VARIANCE)
         return mean - reach, mean, mean + reach
 
-    def _quantile_at(self, normal_score: float) -> np.ndarray:
+    def quantile_at(self, normal_score: float) -> np.ndarray:
         """Read each forecast at one level, by a straight line in the levels' normal scores."""
         scores = ndtri(self.levels)
         right = np.clip(np.searchsorted(scores, normal_score), 1, len(scores) - 1)

@@ -4,7 +4,7 @@ A model's record is its recent loss over the median model's loss on the same tas
 ``record`` is the logarithm of that ratio.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -74,11 +74,17 @@ class Records:
 
     Rounds are added in order, in any batches, and need not be kept. A day counts only the rounds
     that were due before it, and only the outcomes that had been published by it. Forecasts come
-    as ``one_distribution_per_task`` gives them.
+    as ``one_distribution_per_task`` gives them. ``aliases`` maps a renamed model's old names to its
+    latest, and all share one record.
     """
 
-    def __init__(self, truths: Truths | None, days: Iterable[pd.Timestamp | None]) -> None:
-        self._truths = truths
+    def __init__(
+        self,
+        truths: Truths | None,
+        days: Iterable[pd.Timestamp | None],
+        aliases: Mapping[str, str] | None = None,
+    ) -> None:
+        self._truths, self._aliases = truths, aliases or {}
         self._days = distinct_days(days)
         self._ledgers: dict[str, _Ledger] = {}
         self._growth: dict[tuple[str, int], float] = {}
@@ -149,7 +155,7 @@ class Records:
         discounts[:, day, standing] = 0.5 ** (weeks_old / np.array(list(HALF_LIVES))[:, None])
         sums = np.array([discounts @ model_losses, discounts @ median_losses])
         for model in np.unique(consensus.model):
-            name = distributions.models[model]
+            name = self._latest_name(distributions.models[model])
             ledger.models[name] = ledger.models.get(name, 0) + sums[..., model]
 
     def _covariates(
@@ -184,9 +190,12 @@ class Records:
             prior = _PRIOR_ROUNDS * ledger.round_size * typical_loss
             prior = np.where(typical_loss > 0, prior, 1.0)
             for column, name in enumerate(models):
-                loss, median_loss = ledger.models.get(name, (0, 0))
+                loss, median_loss = ledger.models.get(self._latest_name(name), (0, 0))
                 records[:, :-1, column] = (loss + prior * _NEWCOMER_RECORD) / (median_loss + prior)
         return np.maximum(np.log(records), _BEST_LOG_RECORD)
+
+    def _latest_name(self, model: str) -> str:
+        return self._aliases.get(model, model)
 
     def _growths(self, consensus: Consensus, days: np.ndarray) -> np.ndarray:
         """Give, for each task, the locations' median change in logs over the last known week."""

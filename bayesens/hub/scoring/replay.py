@@ -16,6 +16,7 @@ from bayesens.hub.output.selection import OutputSelection
 from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.reader import RoundReader
 from bayesens.hub.roles import roles_of
+from bayesens.hub.scoring.bounds import ObservedBounds
 from bayesens.hub.scoring.losses import BRIER, OUTCOME_TYPES, RANKED, task_losses
 from bayesens.hub.scoring.scores import is_scorable
 from bayesens.hub.scoring.timing import due_days, is_forecast, task_days
@@ -116,7 +117,10 @@ def task_scores(
             parts.append(screen_rows(choice.apply(rows, hub.config), hub, None))
         for batch in RoundReader(hub, choice).batches(names, list(made), progress=False):
             parts.append(one_distribution_per_task(batch))
-    tables = list(_scores(one_distribution_per_task(join(parts)), truths)) if parts else []
+    tables: list[pd.DataFrame] = []
+    if parts:
+        forecasts = ObservedBounds(truths).applied(join(parts))
+        tables += _scores(one_distribution_per_task(forecasts), truths)
     return pd.concat(tables or [pd.DataFrame()], ignore_index=True).reindex(columns=_TASK_COLUMNS)
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bayesens.hub.config.columns import numbers
 from bayesens.hub.output.tidy import Tasks
 
 UNKNOWN = -1
@@ -71,7 +72,10 @@ def is_forecast(tasks: Tasks, days: pd.DatetimeIndex, due: pd.DatetimeIndex) -> 
     """Mark the tasks other than those, like horizon -1, that were past when their round was due.
 
     Models mostly repeat a report for those. Where a round's target has no others, all are marked.
+    A positive horizon always counts, since a hub with slow data forecasts weeks that have ended.
     """
     is_past = pd.Series(days < due)
+    if "horizon" in tasks.tasks:
+        is_past &= ~(numbers(tasks.tasks["horizon"]) > 0)
     is_all_past = is_past.groupby([tasks.rounds, tasks.targets]).transform("all")
     return (~is_past | is_all_past).to_numpy()

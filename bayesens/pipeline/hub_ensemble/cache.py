@@ -13,6 +13,7 @@ import numpy as np
 from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.hub_files import HubFiles
 from bayesens.hub.output.blocks import Forecasts, join
+from bayesens.hub.output.distributions import DISTRIBUTIONS
 from bayesens.hub.output.folder import FileKey
 from bayesens.hub.output.selection import OutputSelection
 from bayesens.hub.reader import RoundReader
@@ -28,22 +29,22 @@ _KEY_LENGTH = 8
 
 
 class CachedReader(RoundReader):
-    """Reads the distributions of past rounds, through a folder with a file for each round.
+    """Reads rounds through a folder with a file for each. With no folder nothing is kept.
 
-    A model's draws are dropped where it also gives quantiles. With no folder nothing is kept.
+    If only distributions are chosen, as for scoring, a model's draws are dropped where it also
+    gives quantiles.
     """
 
     def __init__(self, hub: HubFiles, choice: OutputSelection, folder: Path | None) -> None:
         super().__init__(hub, choice)
         self._cache = None if folder is None else DiskCache(folder, ".npz")
-        self._code = code_digest()
+        self._code = code_digest() if folder else ""
         # The key leaves out the code, so that an upgrade replaces a round's file and adds none.
         self._choice_key = fingerprint(choice, "any")[:_KEY_LENGTH]
 
     def _sound(self, keys: list[FileKey]) -> tuple[Forecasts | None, dict[FileKey, str]]:
         if self._cache is None:
-            forecasts, refusals = super()._sound(keys)
-            return _without_spare_draws(forecasts), refusals
+            return self._read(keys)
         _, round_id = keys[0]
         paths = {model: self._hub.output.files[model, round_id][0] for model, _ in keys}
         key, rules = f"{round_id}-{self._choice_key}", self._rules_digest(round_id)
@@ -55,11 +56,11 @@ class CachedReader(RoundReader):
         changed = [model for model, state in files.items() if "fault" not in state]
         forecasts = _of_models(cached.forecasts, set(cached.files) - set(changed))
         if changed:
-            fresh, refusals = super()._sound([(model, round_id) for model in changed])
+            fresh, refusals = self._read([(model, round_id) for model in changed])
             for model in changed:
                 fault = refusals.get((model, round_id), "")
                 files[model]["fault"] = fault.replace(str(paths[model]), _PATH)
-            parts = [part for part in (forecasts, _without_spare_draws(fresh)) if part]
+            parts = [part for part in (forecasts, fresh) if part]
             forecasts = join(parts) if parts else None
         if cached.files | files != cached.files:
             self._cache.put(key, CachedRound(rules, cached.files | files, forecasts).write)
@@ -69,6 +70,12 @@ class CachedReader(RoundReader):
             if state["fault"]
         }
         return _of_models(forecasts, set(paths)), faults
+
+    def _read(self, keys: list[FileKey]) -> tuple[Forecasts | None, dict[FileKey, str]]:
+        forecasts, refusals = super()._sound(keys)
+        if self._choice.output_types == DISTRIBUTIONS:
+            forecasts = _without_spare_draws(forecasts)
+        return forecasts, refusals
 
     def _rules_digest(self, round_id: str) -> str:
         """Digest the code and the rules that a round can meet, less the dates, which grow weekly.

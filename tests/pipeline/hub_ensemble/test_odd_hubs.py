@@ -25,6 +25,7 @@ from tests.hub.sketches import (
 DAYS = ROUNDS[:6]
 BEFORE, LAST = map(name, DAYS[-2:])
 SERIES = "target-data/time-series.csv"
+lone_model = pytest.mark.filterwarnings("ignore:.*rest on one model alone")
 
 
 @pytest.fixture(scope="module")
@@ -190,6 +191,7 @@ def one_round(folder, task, **forecasts):
     return sketch(folder, task, files=files | {SERIES: truth})
 
 
+@lone_model
 def test_targets_that_differ_in_a_sign_have_their_own_fits(tmp_path):
     targets = ["ILI", "ILI+", "ILI/ARI", "ILI ARI"]
     table = pd.concat(rows(target=target) for target in targets)
@@ -199,6 +201,7 @@ def test_targets_that_differ_in_a_sign_have_their_own_fits(tmp_path):
     assert len([*tmp_path.glob("fits/*.fit")]) == len(targets)
 
 
+@lone_model
 def test_a_model_of_medians_alone_is_named(tmp_path):
     task = model_task(types=output_type() | output_type("median", None))
     hub = one_round(tmp_path, task, a=rows(), b=rows(TASK, [50], [None], "median"))
@@ -206,6 +209,7 @@ def test_a_model_of_medians_alone_is_named(tmp_path):
         assert be.ensemble_hub(hub).forecasts["value"].tolist() == [8, 10, 12, 10]
 
 
+@lone_model
 def test_draws_get_ids_that_are_short_enough(tmp_path):
     task = model_task(types=sample_type(["location"], 6, 6))
     task["output_type"]["sample"]["output_type_id_params"]["max_length"] = 1
@@ -227,6 +231,7 @@ def test_namibia_has_weights_and_is_no_missing_value_in_parquet(tmp_path):
     assert hub.validate(hub.write(again, tmp_path / f"{ROUND}-t-mix.parquet")).valid
 
 
+@lone_model
 def test_a_report_is_not_written_over_the_weights_or_fits_that_it_shows(tmp_path):
     hub = one_round(tmp_path / "hub", model_task(), a=rows())
     be.ensemble_hub(hub, out=tmp_path / "out")

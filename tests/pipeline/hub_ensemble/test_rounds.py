@@ -44,7 +44,10 @@ def test_every_round_is_valid_and_has_its_weights_and_fit(season, replay):
     assert path.name == f"{ROUND}-our-stack.csv" and be.Hub(season).validate(path).valid
     assert {each.name for each in path.parent.iterdir() if each.is_dir()} == {
         "weights",
+        "leaders",
         "fits",
+        "scores",
+        "pictures",
         "cache",
     }
     output = be.Hub(season).read_output(rounds=ROUND, models=list(MIXED))
