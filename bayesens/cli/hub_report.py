@@ -7,6 +7,7 @@ from bayesens.cli.hub_flags import (
     add_hub_argument,
     add_target_flag,
     add_with_flag,
+    opened_hub,
 )
 from bayesens.cli.parsing import Commands, add_command, comma_list, say
 from bayesens.cli.paths import WRITTEN
@@ -18,7 +19,7 @@ def register(actions: Commands) -> None:
     parser = add_command(
         actions,
         "report",
-        "write one HTML page of leaderboards, calibration, fan charts and ensemble weights",
+        "write one HTML page of the outlook, leaderboards, calibration and ensemble weights",
         "hub report FluSight-forecast-hub --out report.html",
         "hub report HUB --with submissions/ --rounds 2024-11-23:2025-05-31 "
         "--baseline FluSight-ensemble --fans US,CA,Vermont --out report.html",
@@ -34,7 +35,7 @@ def register(actions: Commands) -> None:
         ("--models", "only these of the hub's models"),
         ("--highlight", "models to single out, beside those of --with and the hub's ensemble"),
         ("--locations", "score only these (default: all but the nation, which is shown apart)"),
-        ("--fans", "the locations of the fan charts (default: six, from large to small)"),
+        ("--fans", "locations to list first; the outlook opens on the first (default: the nation)"),
     ):
         parser.add_argument(flag, type=comma_list, metavar="A,B", help=told)
     add_horizons_flag(parser)
@@ -46,16 +47,15 @@ def register(actions: Commands) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> None:
-    from bayesens.hub.hub import Hub
     from bayesens.report.api import report_hub
 
-    hub = Hub(arguments.hub, tasks=arguments.tasks)
     names = "with_ rounds target baseline models highlight locations horizons fans out"
-    report = report_hub(
-        hub,
-        truth=read_truth(hub, arguments),
-        step=step_option(arguments),
-        **{name: getattr(arguments, name) for name in names.split()},
-    )
+    with opened_hub(arguments) as hub:
+        report = report_hub(
+            hub,
+            truth=read_truth(hub, arguments),
+            step=step_option(arguments),
+            **{name: getattr(arguments, name) for name in names.split()},
+        )
     say(f"wrote {arguments.out}")
     print(report)

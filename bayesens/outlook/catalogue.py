@@ -70,11 +70,11 @@ class Catalogue:
         table, sentences = outlook_table(series, trends), place_sentences(series, trends)
         if not listing.rounds:
             heading = tag("h2", series.quantity.description)
-            source = tag("p.note", f"{model}, {round_id}. {note} {trends.definition}")
+            source = tag("p.note", f"{note} {trends.definition}".strip())
             first = _opening_place(series, self.first_places)
             self._unscripted.append([heading, tag("p.sentence", sentences[first]), source, table])
         kept = _RECENT_DATES if listing.latest else _dates_kept(series.reported)
-        content = _numbers(series, trends) | {
+        content = _numbers(series, trends, kept) | {
             "description": series.quantity.description,
             "period": series.quantity.period,
             "note": note,
@@ -130,14 +130,14 @@ def _opening_place(series: SeriesOutlook, first_places: Sequence[str]) -> int:
     return int(np.nan_to_num(series.fans[..., MEDIAN]).sum(axis=1).argmax())
 
 
-def _numbers(series: SeriesOutlook, trends: Trends) -> dict[str, Any]:
+def _numbers(series: SeriesOutlook, trends: Trends, kept: int) -> dict[str, Any]:
     is_count, flags = series.quantity.is_count, series.flags
+    flags = flags[flags["date"].isin(series.reported.index[-kept:])]
     columns = {
         "place": flags["place"].tolist(),
         "date": iso_dates(flags["date"]),
         "reported": as_lists(rounded(flags["reported"], is_count)),
         "assumed": as_lists(rounded(flags["assumed"], is_count)),
-        "sentence": flag_sentences(series),
     }
     rows = zip(*columns.values(), strict=True)
     content = {
@@ -148,6 +148,7 @@ def _numbers(series: SeriesOutlook, trends: Trends) -> dict[str, Any]:
         "headline": trends.headline,
         "fans": as_lists(rounded(series.fans, is_count)),
         "chances": as_lists(trends.chances.round(_CHANCE_DECIMALS)),
+        "doubts": flag_sentences(series),
         "flags": [dict(zip(columns, row, strict=True)) for row in rows],
     }
     if series.categories is not None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import cast
 
 from bayesens.outlook.html import Content, Html, tag
 
@@ -93,6 +94,7 @@ def _cells(column: TableColumn, *, is_first: bool) -> list[Html]:
         elif isinstance(value, str):
             cells.append(tag(f"td.text.{style}", shown, data_text=value, hidden=is_hidden))
         else:
-            written = None if math.isnan(value) else f"{value:.8g}"
+            number = cast(float, value)
+            written = None if math.isnan(number) else f"{number:.8g}"
             cells.append(tag(f"td.{style}", shown, data_number=written, hidden=is_hidden))
     return cells

@@ -90,6 +90,10 @@ class HubSeries:
         """The names of those locations that have one besides their code."""
         return hub_place_names(self._config.folder, self._config.labels("location"))
 
+    def is_derived(self, target: str) -> bool:
+        """Tell whether a target is a rate change or a peak."""
+        return target in self._derived
+
     def base(self, target: str) -> str:
         """Give the target whose series a rate change or a peak follows from, or else the target."""
         return self._derived[target].base if target in self._derived else target
@@ -137,7 +141,7 @@ class HubSeries:
     ) -> SeriesOutlook:
         locations = {location for piece in pieces for location in piece.locations}
         places = place_table(locations, self.names, sorted(filter(is_nation, locations)))
-        quantity = self._quantity(key)
+        quantity = self.quantity(key)
         places["population"] = np.nan
         if quantity.is_count and (day := self._config.date(round_id)):
             places["population"] = read_populations(self._config.folder, list(places.index), day)
@@ -167,7 +171,8 @@ class HubSeries:
             _peaks(pieces, places.index),
         )
 
-    def _quantity(self, key: SeriesKey) -> Quantity:
+    def quantity(self, key: SeriesKey) -> Quantity:
+        """Say what a series measures."""
         about = self._config.targets.get(key.target, {})
         name = str(about.get("target_name") or key.target).rstrip(".")
         units = str(about.get("target_units") or "")

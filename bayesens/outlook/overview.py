@@ -8,7 +8,15 @@ from bayesens.outlook.html import Content, Html, join, key, tag
 from bayesens.outlook.html_table import TableColumn, data_table
 from bayesens.outlook.series import FAN, LOWER_95, MEDIAN, RATE_PEOPLE, UPPER_95, SeriesOutlook
 from bayesens.outlook.trends import DIRECTIONS, FALL, RISE, Trends
-from bayesens.outlook.wording import chance, counted, day_name, number, period_name, rounded
+from bayesens.outlook.wording import (
+    chance,
+    counted,
+    day_name,
+    number,
+    period_name,
+    rate_name,
+    rounded,
+)
 from bayesens.tables.states import STATES
 
 # The states as a map of equal tiles, on which small states are as easy to see as large ones.
@@ -69,7 +77,7 @@ def rising_places(series: SeriesOutlook, trends: Trends) -> Content:
     return join(
         tag("h2", "Where it is rising"),
         tag("p", summary),
-        tag("div.tiles.named", totals) if totals else None,
+        tag("div.tiles.named.totals", totals) if totals else None,
         tag(f"div.tiles.{layout}", parts),
         tag("ul.keys", keys[::-1]),
         tag("p.note", "Each tile gives the chance of a rise." if layout != "many" else None),
@@ -141,8 +149,8 @@ def _report_columns(series: SeriesOutlook, trends: Trends) -> list[TableColumn]:
         _dates("report_date", "date", trends.starts["date"], group),
         _numbers("reported", "value", values, group),
     ]
-    if len(series.flags):
-        last = series.flags.groupby("place")["date"].max().reindex(range(len(series.places)))
+    if len(series.recent_flags):
+        last = series.recent_flags.groupby("place")["date"].max().reindex(range(len(series.places)))
         columns.append(_dates("doubted_date", "last doubted", last, group))
     return columns
 
@@ -163,7 +171,9 @@ def _forecast_columns(series: SeriesOutlook, trends: Trends) -> list[TableColumn
         ]
         rates = rounded(RATE_PEOPLE * fans[:, MEDIAN] / series.places["population"].to_numpy())
         if not np.isnan(rates).all():
-            columns.append(_numbers("median_per_100000", "per 100,000", rates, group))
+            shown = [rate_name(rate) for rate in rates.tolist()]
+            name = "median_per_100000"
+            columns.append(TableColumn(name, "per 100,000", rates.tolist(), shown, group))
     chances = trends.at_headline(trends.chances)
     for way, direction in enumerate(DIRECTIONS):
         values = chances[:, way].round(4).tolist()

@@ -163,7 +163,7 @@ def _outlook_view(catalogue: Catalogue) -> Content:
         tag(
             "div.columns",
             tag("div", tag("div", chart), tag("div.table", numbers)),
-            tag("div", tag("div", id="tiles"), tag("div", peak, id="peak"), id="aside"),
+            tag("div.aside", tag("div", id="tiles"), tag("div", peak, id="peak"), id="aside"),
         ),
         tag("div", tag("h2", "Every place"), tag("div", id="places"), id="every-place"),
     )

@@ -24,8 +24,8 @@ PEAK_BARS = "#CFC3E3"
 # Lengths are in inches, and sizes of text in points.
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.44, 0.12, 0.27, 0.24
 _STRIP, _STRIP_GAP = 0.17, 0.03
-_NAME_SIZE, _TICK_SIZE = 8.5, 6.5
-_LETTER, _VERDICT, _DATE_ROOM, _TICK_ROOM = 0.072, 0.62, 0.5, 0.45
+_NAME_SIZE, _TICK_SIZE = 8.0, 6.5
+_LETTER, _VERDICT, _DATE_ROOM, _TICK_ROOM = 0.063, 0.68, 0.5, 0.45
 _BAR_SHARE = 0.42
 _TALLEST_PEAK_BAR = 0.45
 _ABBREVIATIONS = ((1e6, 1e6, "M"), (1e4, 1e3, "k"))
@@ -170,7 +170,7 @@ def _mark_flags(sheet: Sheet, panel: SheetPanel, flags: pd.DataFrame) -> None:
 
 
 def _name(sheet: Sheet, cell: PanelCell, series: SeriesOutlook, place: int) -> None:
-    name, most = series.places["name"].iloc[place], int((cell.width - _VERDICT) / _LETTER) - 2
+    name, most = series.places["name"].iloc[place], int((cell.width - _VERDICT) / _LETTER)
     name = name if len(name) <= most else f"{name[: most - 5]}…{name[-4:]}"
     weight = "bold" if series.places["is_total"].iloc[place] else "normal"
     sheet.text(cell.left + 0.1, cell.top + 0.17, name, _NAME_SIZE, fontweight=weight)

@@ -1,6 +1,7 @@
 """What the outlook shows of one series: one model's forecast, and the data that it started from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ FLAG_COLUMNS = ["location", "date", "reported", "assumed", "probability", "reaso
 RATE_PEOPLE = 100_000
 
 _FAN_COLUMNS = np.abs(LEVELS[:, None] - FAN_LEVELS).argmin(axis=0)
+_RECENT_REPORTS = 8
 _HALF_WEEK = pd.Timedelta(days=3)
 
 
@@ -41,7 +43,7 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class SeasonPeaks:
-    """The ``chances`` (place, week) of the peak's week, and the fan (place, level) of its height."""
+    """The chances (place, week) of the peak's week, and the fan (place, level) of its height."""
 
     weeks: pd.DatetimeIndex
     chances: np.ndarray
@@ -92,10 +94,17 @@ class SeriesOutlook:
     categories: np.ndarray | None = None
     peaks: SeasonPeaks | None = None
 
-    @property
+    @cached_property
     def fans(self) -> np.ndarray:
         """The quantiles at ``FAN_LEVELS``."""
         return self.quantiles[..., _FAN_COLUMNS]
+
+    @cached_property
+    def recent_flags(self) -> pd.DataFrame:
+        """The doubted reports that are new enough to bear on the forecast."""
+        if self.reported.empty:
+            return self.flags
+        return self.flags[self.flags["date"] >= self.reported.index[-_RECENT_REPORTS:][0]]
 
 
 def series_flags(flags: pd.DataFrame | None, reported: pd.DataFrame) -> pd.DataFrame:

@@ -114,6 +114,8 @@ class Sheet:
                 0.5: (levels[LOWER_50], levels[UPPER_50]),
             }
             fan_keys = draw_fan(ax, x, levels[MEDIAN], intervals, half_width=_LONE_FAN_INCHES)
+            for band in fan_keys[1:]:
+                band.set_label(f"{band.get_label()} interval")
         for (colour, width, layer), lines in self._lines.items():
             strokes = LineCollection(lines, colors=colour, linewidths=width, zorder=layer)
             ax.add_collection(strokes, autolim=False)

@@ -73,7 +73,7 @@ def _starts(series: SeriesOutlook) -> pd.DataFrame:
         row = np.flatnonzero(~np.isnan(reported[:, place]))[-1]
         days[place], values[place] = series.reported.index.values[row], reported[row, place]
     levels = values.copy()
-    for flag in series.flags.itertuples():
+    for flag in series.recent_flags.itertuples():
         is_likely_right = flag.probability < 0.5
         if flag.date == days[flag.place] and not is_likely_right:
             levels[flag.place] = flag.assumed

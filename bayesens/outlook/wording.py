@@ -35,6 +35,11 @@ def number(value: float) -> str:
     return np.format_float_positional(value)
 
 
+def rate_name(rate: float) -> str:
+    """Write a rate with three digits, so that 11.0 lines up with 11.4."""
+    return f"{rate:#.3g}" if 0.001 <= rate < 100 else number(rate)
+
+
 def percent(share: float) -> str:
     """Write a share, without rounding it to none or to all."""
     if math.isnan(share):
@@ -112,21 +117,21 @@ def peak_sentence(series: SeriesOutlook, place: int) -> str:
     return " ".join(sentences)
 
 
-def flag_sentences(series: SeriesOutlook) -> list[str]:
-    """Say of each doubted report why it was doubted, and what was assumed in its place."""
-    sentences = []
-    for flag in series.flags.itertuples():
-        reported, assumed = map(
-            number, rounded([flag.reported, flag.assumed], series.quantity.is_count)
-        )
+def flag_sentences(series: SeriesOutlook) -> dict[int, list[str]]:
+    """Say, by place, why each recent report was doubted and what was assumed in its place."""
+    sentences: dict[int, list[str]] = {}
+    for flag in series.recent_flags.itertuples():
+        values = rounded([flag.reported, flag.assumed], series.quantity.is_count)
+        reported, assumed = map(number, values)
         report = f"The report of {reported}" if reported else "The missing report"
-        reason = f": {str(flag.reason).rstrip('.')}" if flag.reason else ""
-        action = f"{assumed} was assumed in its place" if assumed else "No value was assumed for it"
+        causes = [str(flag.reason)] if flag.reason else []
         if flag.probability < 1:
-            action += f", with a chance of {chance(flag.probability)} that the report is wrong"
-        sentences.append(
-            f"{report} for {period_name(series, flag.date)} was doubted{reason}. {action}."
-        )
+            causes.append(f"{chance(flag.probability)} likely to be wrong")
+        cause = f" ({', '.join(causes)})" if causes else ""
+        action = f"In its place, {assumed} was assumed." if assumed else "No value was assumed."
+        when = period_name(series, flag.date)
+        sentence = f"{report} for {when} was doubted{cause}. {action}"
+        sentences.setdefault(flag.place, []).append(sentence)
     return sentences
 
 

@@ -11,6 +11,7 @@ from bayesens.components.forecast import ComponentForecast
 from bayesens.components.options import as_list, is_number
 from bayesens.components.week_grid import Weekly
 from bayesens.errors import BayesensError, whole_number
+from bayesens.plots.fan_bands import draw_fan
 from bayesens.plots.style import COLOURS, literal, prepare_axes
 
 
@@ -69,19 +70,14 @@ def plot_fan(
     levels = [0.5, *(0.5 + side * prob / 2 for prob in widths for side in (-1, 1))]
     quantiles = np.array([forecast.quantile(levels, ahead) for ahead in horizons])
     dates = forecast.dates[: len(horizons)]
-    if len(horizons) == 1:
-        # A band needs two dates to have a width.
-        dates = dates.repeat(2) + pd.to_timedelta([-2, 2], unit="D")
-        quantiles = quantiles.repeat(2, axis=0)
+    intervals = {
+        prob: (quantiles[:, 2 * number + 1], quantiles[:, 2 * number + 2])
+        for number, prob in enumerate(widths)
+    }
 
     ax = prepare_axes(ax)
     ax.plot(history.index, history, color="black", linewidth=1.2, marker=".", ms=3, label="history")
-    ax.plot(dates, quantiles[:, 0], color=COLOURS[0], label="median")
-    for number, prob in enumerate(widths):
-        lower, upper = quantiles[:, 2 * number + 1], quantiles[:, 2 * number + 2]
-        shade = 0.12 + 0.24 * number / len(widths)
-        style = {"color": COLOURS[0], "alpha": shade, "linewidth": 0, "label": f"{100 * prob:g}%"}
-        ax.fill_between(dates, lower, upper, **style)  # type: ignore[arg-type]
+    draw_fan(ax, dates, quantiles[:, 0], intervals, half_width=np.timedelta64(2, "D"))
     if observed is not None:
         later = Weekly.of(observed, "observed").to_series()
         margin = pd.Timedelta(days=3)

@@ -22,7 +22,7 @@ def draw_fan(
     half_width: Any,
     colour: str = COLOURS[0],
 ) -> list[Artist]:
-    """Draw a median within its central intervals, and give their labelled artists for a legend.
+    """Draw a median within its central intervals, and give the line and then the bands.
 
     A NaN in the median parts one fan from the next, so one call can draw many panels' fans.
 
@@ -55,7 +55,7 @@ def draw_fan(
     for number, probability in enumerate(sorted(intervals, reverse=True)):
         lower, upper = (np.asarray(end, dtype=float)[points] for end in intervals[probability])
         shade = _PALEST + _DEEPENING * number / len(intervals)
-        label = f"{100 * probability:g}% interval"
+        label = f"{100 * probability:g}%"
         artists.append(
             ax.fill_between(across, lower, upper, color=colour, alpha=shade, lw=0, label=label)
         )

@@ -39,8 +39,7 @@ def matching_panels(fit: StackFit, at: Mapping[str, Any], most: int) -> list[Gro
     """Give a panel for each ``by`` group that fits the given values."""
     if not isinstance(fit, StackFit):
         raise BayesensError(f"this draws a fit, not a {type(fit).__name__}: see stack.fit(scores)")
-    own = fit.stack._parsed.own_covariates
-    require_covariates(at, [*fit.covariates, *own])
+    require_covariates(at, [*fit.covariates, *fit.stack._parsed.own_covariates])
     levels = list(fit._parts)
     for position, name in enumerate(fit.by):
         if name in at:
@@ -100,7 +99,8 @@ def held_values(
     for name in parsed.own_covariates:
         given = [own_column(each, name) for each in fit.components if own_column(each, name) in at]
         notes += [f"{column} held at {at[column]}" for column in given]
-        notes.append(f"every {'other ' * bool(given)}own {name} at {at.get(name, 'the median')}")
+        which = "every other" if given else "every"
+        notes.append(f"{which} own {name} at {at.get(name, 'the median')}")
     for name in dict.fromkeys([*parsed.group_columns, *parsed.numeric_columns]):
         if name in varying or name in fit.by:
             continue
@@ -108,7 +108,8 @@ def held_values(
         if first is SHARED:
             notes.append(f"{name}: what all levels share")
         elif name in at:
-            notes += [f"{name} held at {first}"] * (name in panels[0].part.extent.medians)
+            if name in panels[0].part.extent.medians:
+                notes.append(f"{name} held at {first}")
         elif any(other != first for other in others):
             notes.append(f"{name} held at each panel's median")
         else:
@@ -117,8 +118,8 @@ def held_values(
 
 
 def _known_level(name: str, value: object, labels: list[Level]) -> Level:
-    (found,) = match_levels(pd.DataFrame({name: [value]}), [name], labels)
-    if found < 0:
+    (position,) = match_levels(pd.DataFrame({name: [value]}), [name], labels)
+    if position < 0:
         hint = suggestion(value, map(level_name, labels))
         raise BayesensError(f"the fit has no group with {name} = {value!r}: {hint}")
-    return labels[found]
+    return labels[position]

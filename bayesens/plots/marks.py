@@ -106,7 +106,7 @@ def component_keys(
         (Line2D([], [], color=colour, **style), shorten(name)) for name, colour in colours.items()
     ]
     if others := count - len(colours):
-        keys.append((Line2D([], [], color=FAINT), f"{others} other{'s' * (others > 1)}"))
+        keys.append((Line2D([], [], color=FAINT), "1 other" if others == 1 else f"{others} others"))
     return keys
 
 

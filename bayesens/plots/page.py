@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -14,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from bayesens.flusight.contest import ONSET, PEAK_WEEK, horizon_of, weekly_target
 from bayesens.flusight.submission import Submission
 from bayesens.forecasts.bins import Binned
+from bayesens.plots.fan_bands import draw_fan
 from bayesens.plots.style import COLOURS, literal, shorten
 
 MOST_LOCATIONS = 12
@@ -21,7 +24,7 @@ MOST_LOCATIONS = 12
 _PAST_SEASONS = 5
 _INK, _FAINT, _FORECAST, _ONSET = "#222222", "#D5D5D5", "#3B4A8C", "#C2452D"
 _BASELINE, _PEAK_WEEK, _PEAK_HEIGHT = "#7A5C1E", "#8DB5A8", "#A995BD"
-_BANDS = ((0.9, "#CDD1E3"), (0.5, "#8C95BE"))
+_INTERVALS = (0.9, 0.5)
 _WIDTH, _ROW, _TOP, _BOTTOM = 10.0, 1.12, 1.15, 0.75
 _KEYS_IN_A_ROW = 6
 
@@ -51,14 +54,14 @@ def plot_page(
         gridspec_kw={"hspace": 0.38, "wspace": 0.17, **margins},
     )
     for location, (course, timing, peak, shares) in zip(locations, grid, strict=True):
-        own = {
-            t: binned
-            for (place, t), binned in submission.distributions.items()
+        forecasts = {
+            target: binned
+            for (place, target), binned in submission.distributions.items()
             if place == location
         }
-        _course(course, submission, own, history[location], baselines.get(location))
-        _timing(timing, own)
-        _peak_height(peak, own[contest.peak_target])
+        fan = _course(course, submission, forecasts, history[location], baselines.get(location))
+        _timing(timing, forecasts)
+        _peak_height(peak, forecasts[contest.peak_target])
         _shares(shares, weights[weights["location"] == location], contest.peak_target)
         course.set_ylabel(literal(location[:18]), fontsize=8, fontweight="bold")
     for ax in grid.flat:
@@ -77,22 +80,23 @@ def plot_page(
         bottom.set_xlabel(literal(label), fontsize=7.5)
 
     week = contest.calendar.week_name(history.index[-1])
-    shown = f" (the first {len(locations)} of {len(everywhere)} locations)"
-    heading = f"{title}: forecasts from week {week}{shown * (everywhere != locations)}"
+    heading = f"{title}: forecasts from week {week}"
+    if everywhere != locations:
+        heading += f" (the first {len(locations)} of {len(everywhere)} locations)"
     figure.text(0.075, 1 - 0.33 / height, literal(heading), fontsize=13, fontweight="bold")
     has_onset = any(target == ONSET for _, target in submission.distributions)
     has_baseline = any(location in baselines for location in locations)
-    _legends(figure, components, height, has_baseline=has_baseline, has_onset=has_onset)
+    _legends(figure, components, height, fan, has_baseline=has_baseline, has_onset=has_onset)
     return figure
 
 
 def _course(
     ax: Axes,
     submission: Submission,
-    own: dict[str, Binned],
+    forecasts: dict[str, Binned],
     past: pd.Series,
     baseline: float | None,
-) -> None:
+) -> list[Artist]:
     contest, now = submission.contest, past.index[-1]
     calendar, season = contest.calendar, contest.calendar.season(now)
     targets, horizons = contest.weeks(season), np.array(sorted(contest.horizons))
@@ -104,25 +108,28 @@ def _course(
         ax.plot(weeks, past.reindex(weeks - shift), color=_FAINT, linewidth=0.7)
     if baseline is not None:
         ax.axhline(baseline, color=_BASELINE, linewidth=0.7, linestyle="--")
-    ahead = [own[weekly_target(horizon)] for horizon in horizons]
-    for share, colour in _BANDS:
-        low, high = ([_quantile(b, (1 + side * share) / 2) for b in ahead] for side in (-1, 1))
-        ax.fill_between(now + horizons, low, high, color=colour, lw=0, zorder=1.5)
-    ax.plot(now + horizons, [_quantile(b, 0.5) for b in ahead], color=_FORECAST, lw=1, zorder=4)
+    ahead = [forecasts[weekly_target(horizon)] for horizon in horizons]
+    intervals = {
+        share: (_quantiles(ahead, (1 - share) / 2), _quantiles(ahead, (1 + share) / 2))
+        for share in _INTERVALS
+    }
+    median = _quantiles(ahead, 0.5)
+    fan = draw_fan(ax, now + horizons, median, intervals, half_width=0.3, colour=_FORECAST)
     ax.plot(weeks, past.reindex(weeks), ".-", color=_INK, linewidth=1, markersize=2.5, zorder=5)
     by_year = contest.week_labels == "year"
     numbers = calendar.year_week(weeks)[1] if by_year else calendar.season_week(weeks)
     _label_weeks(ax, weeks, numbers)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_locator(MaxNLocator(3))
+    return fan
 
 
-def _timing(ax: Axes, own: dict[str, Binned]) -> None:
-    numbers = np.array(own[PEAK_WEEK].bins.starts)
+def _timing(ax: Axes, forecasts: dict[str, Binned]) -> None:
+    numbers = np.array(forecasts[PEAK_WEEK].bins.starts)
     edges = np.arange(len(numbers) + 1) - 0.5
-    ax.stairs(own[PEAK_WEEK].probabilities, edges, fill=True, color=_PEAK_WEEK)
-    if ONSET in own:
-        *weekly, none = own[ONSET].probabilities
+    ax.stairs(forecasts[PEAK_WEEK].probabilities, edges, fill=True, color=_PEAK_WEEK)
+    if ONSET in forecasts:
+        *weekly, none = forecasts[ONSET].probabilities
         ax.stairs(weekly, edges, color=_ONSET, linewidth=1)
         ax.set_ylim(top=1.2 * ax.get_ylim()[1])
         note = f"no onset {none:.0%}"
@@ -160,20 +167,32 @@ def _component_style(number: int) -> dict[str, Any]:
 
 
 def _legends(
-    figure: Figure, components: list[str], height: float, *, has_baseline: bool, has_onset: bool
+    figure: Figure,
+    components: list[str],
+    height: float,
+    fan: list[Artist],
+    *,
+    has_baseline: bool,
+    has_onset: bool,
 ) -> None:
-    course = [
+    course: list[Artist] = [
         Line2D([], [], color=_INK, marker=".", label="reported"),
         Line2D([], [], color=_FAINT, label="earlier seasons"),
-        *[Line2D([], [], color=_BASELINE, lw=0.9, ls="--", label="baseline")] * has_baseline,
-        Line2D([], [], color=_FORECAST, label="forecast median"),
-        *(Patch(color=colour, label=f"{share:.0%} interval") for share, colour in _BANDS[::-1]),
     ]
-    chances = [
-        *[Line2D([], [], color=_ONSET, label="chance of onset that week")] * has_onset,
+    if has_baseline:
+        course.append(Line2D([], [], color=_BASELINE, lw=0.9, ls="--", label="baseline"))
+    course.append(Line2D([], [], color=_FORECAST, label="forecast median"))
+    for band in reversed(fan[1:]):
+        # Keys have the colour that a translucent band shows on white.
+        opacity = band.get_alpha() or 1.0
+        colour = 1 - opacity * (1 - np.array(to_rgb(_FORECAST)))
+        course.append(Patch(color=tuple(colour), label=f"{band.get_label()} interval"))
+    chances: list[Artist] = [
         Patch(color=_PEAK_WEEK, label="chance of the peak that week"),
         Patch(color=_PEAK_HEIGHT, label="chance of a peak of that height"),
     ]
+    if has_onset:
+        chances.insert(0, Line2D([], [], color=_ONSET, label="chance of onset that week"))
     shares = [
         Patch(label=f"weight of {shorten(name, 16)}", **_component_style(number))
         for number, name in enumerate(components)
@@ -200,5 +219,8 @@ def _edges(binned: Binned) -> np.ndarray:
     return np.append(starts, 2 * starts[-1] - starts[-2])
 
 
-def _quantile(binned: Binned, level: float) -> float:
-    return float(np.interp(level, np.append(0, binned.probabilities.cumsum()), _edges(binned)))
+def _quantiles(forecasts: list[Binned], level: float) -> list[float]:
+    return [
+        float(np.interp(level, np.append(0, binned.probabilities.cumsum()), _edges(binned)))
+        for binned in forecasts
+    ]

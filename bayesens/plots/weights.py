@@ -103,18 +103,19 @@ def plot_weights(
     prob = prob if isinstance(fit, SplineFit) else None
     numeric, pooled = fit.stack._parsed.numeric_columns, fit.stack._parsed.group_columns
     x = x or next(iter(numeric), None)
-    own = fit.stack._parsed.own_covariates
-    x = {f"own({name})": name for name in own}.get(x or "", x)
-    require_covariates([x] if x else [], [*numeric, *pooled, *own])
+    shared = fit.stack._parsed.own_covariates
+    x = {f"own({name})": name for name in shared}.get(x or "", x)
+    require_covariates([x] if x else [], [*numeric, *pooled, *shared])
     terms = [term for term in fit.stack._parsed.terms if x in term.groups]
     if x and x not in numeric and terms and all(term.own for term in terms):
         # Such a factor changes only the shared functions, so each level's are drawn.
         panels, x = panels_by_level(fit, panels, x, at, most), None
-        own = tuple(dict.fromkeys(str(term.covariate) for term in terms))
-    if isinstance(fit, SplineFit) and own and x not in (*numeric, *pooled):
+        shared = tuple(dict.fromkeys(str(term.covariate) for term in terms))
+    if isinstance(fit, SplineFit) and shared and x not in (*numeric, *pooled):
         if draws or components:
             raise BayesensError("a shared function is drawn without draws= and components=")
-        axes = plot_shared(fit, panels, [x] if x else own if ax is None else own[:1], prob, ax)
+        names = shared if ax is None else shared[:1]
+        axes = plot_shared(fit, panels, [x] if x else names, prob, ax)
     else:
         axes = _plot_components(fit, panels, x, at, prob, draws, components, ax)
     return axes[0] if len(axes) == 1 else np.array(axes)
@@ -179,16 +180,16 @@ def _plot_components(
     is_curve = x in fit.stack._parsed.numeric_columns
     levels = pooled_levels(fit, panels, x, at) if x and not is_curve else pd.DataFrame()
     frames = [p.frame({x: p.span(x)} if x and is_curve else dict(levels.items())) for p in panels]
-    found = [
+    curves = [
         _weights(fit, panel, frame, prob, draws if is_curve else None)
         for panel, frame in zip(panels, frames, strict=True)
     ]
-    ranking = _ranking([each.centre for each in found], components)
+    ranking = _ranking([each.centre for each in curves], components)
     coloured = ranking[: len(components)] if components else _leaders(fit, ranking)
     colours = dict(zip(coloured, COLOURS, strict=False))
 
     axes = _axes(ax, len(panels), len(levels), 0 if x else len(ranking))
-    for axis, panel, frame, weights in zip(axes, panels, frames, found, strict=True):
+    for axis, panel, frame, weights in zip(axes, panels, frames, curves, strict=True):
         if x is None:
             draw_bars(axis, weights, colours, ranking)
         elif is_curve:
@@ -203,7 +204,7 @@ def _plot_components(
             if len(axes) == 1 or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 axis.set_ylabel("weight")
     keys = component_keys(colours, len(ranking), is_curve) if x else []
-    keys += uncertainty_keys(prob, draws, any(len(each.behind) for each in found), is_curve)
+    keys += uncertainty_keys(prob, draws, any(len(each.behind) for each in curves), is_curve)
     add_legend(axes, keys, held_values(fit, panels, [x or "", *levels], at))
     return axes
 

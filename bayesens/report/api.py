@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesens.atomic import StrPath, atomic_path
@@ -14,16 +15,19 @@ from bayesens.hub.hub_files import input_files
 from bayesens.hub.output.selection import OutputSelection, chosen, chosen_rounds
 from bayesens.hub.reader import RoundReader
 from bayesens.hub.truth.truths import Truths
+from bayesens.outlook.hub_series import HubSeries
+from bayesens.outlook.page import notebook_frame, write_page
 from bayesens.overwriting import protecting
 from bayesens.pipeline.hub_ensemble.paths import folders_beside
-from bayesens.report.context import hub_locations, make_cast, noting, overview
-from bayesens.report.html import tag
-from bayesens.report.page import write_page
+from bayesens.report.context import added_models, hub_locations, make_cast, noting, overview
+from bayesens.report.outlooks import OutlookCollector, flag_folders
 from bayesens.report.periods import Section, make_section
 from bayesens.report.scores import collect
+from bayesens.report.views import report_views
 from bayesens.report.weights import read_weighings
 
 _INDEX = ["target", "period", "model"]
+_LEADERS_PRINTED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,12 +42,15 @@ class HubReport:
         The page's leaderboards, unrounded, with a row for each ``target``, ``period`` and
         ``model``. Each score, such as ``log_wis``, has its mean, its pairwise ``relative_log_wis``,
         its ``direct_log_wis`` against the ``baseline``, and any parts, such as ``log_wis_spread``.
+        ``median_error`` is the mean absolute error of the median, and ``median_error_relative``
+        compares it by the pairwise method.
     """
 
     html: str
     leaderboard: pd.DataFrame
     _title: str
     _inputs: Mapping[str, object]
+    _featured: Sequence[str] = ()
 
     def write(self, path: StrPath) -> Path:
         """Write the page to a file, and give its path."""
@@ -58,15 +65,20 @@ class HubReport:
             rows = rows.xs(period, level="period").droplevel("target").rename_axis(None)
             baseline = rows["baseline"].iloc[0] or "the models' geometric mean"
             shown = rows.filter(regex="^(rank|relative|direct|coverage|share)")
-            table = shown.dropna(axis="columns", how="all").head(5)
+            is_leader = np.arange(len(shown)) < _LEADERS_PRINTED
+            table = shown.dropna(axis="columns", how="all")
+            table = table[is_leader | table.index.isin(self._featured)]
+            if "rank" in table:
+                table = table.assign(rank=table["rank"].astype("string").fillna("-"))
             lines += ["", f"{target}, {period}, relative to {baseline}"]
             lines.append(table.to_string(float_format="{:.3f}".format, na_rep=""))
+        scored = set(self.leaderboard.index.get_level_values("model"))
+        if unscored := [name for name in self._featured if name not in scored]:
+            lines += ["", f"no scored forecast yet: {', '.join(unscored)}"]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        # A frame keeps the page's styles and the notebook's apart.
-        style = "width:100%;height:80vh;min-height:600px;border:1px solid #dfe3e8"
-        return tag("div", tag("iframe", srcdoc=self.html, title=self._title, style=style))
+        return notebook_frame(self.html, self._title)
 
 
 def report_hub(
@@ -86,16 +98,18 @@ def report_hub(
     out: StrPath | None = None,
     progress: bool = True,
 ) -> HubReport:
-    """Score a hub's models against the latest data, and make one HTML page of who is winning.
+    """Make one HTML page of what a hub's models forecast, and of how well they have scored.
 
-    Each target gets a leaderboard for each season, scores by week and horizon, calibration and
-    fan charts. An ensemble from :func:`ensemble_hub` also gets its weights and learned curves.
+    The page opens on the newest round's outlook, and its reader chooses the target, place, round
+    and models. Each target gets a leaderboard for each season, scores by place, week and horizon,
+    and calibration. An ensemble from :func:`ensemble_hub` also gets its weights and their curves.
 
     Parameters
     ----------
     hub : Hub, str or path
     with_ : path or list of paths, optional
-        Folders of further submissions, whose models are marked as replayed.
+        Folders of further submissions, whose models are featured. One is marked as replayed if
+        any of its outcomes has come out since its round was due.
     rounds : str, date or list, optional
         A round, several, or a span ``"FIRST:LAST"``. By default all.
     target, models : str or list of str, optional
@@ -110,7 +124,8 @@ def report_hub(
     horizons : int or list of int, optional
         Score only these. By default negative ones are left out.
     fans : str or list of str, optional
-        The locations of the fan charts; by default six, from large to small.
+        Locations to list first in the outlook, which opens on the first of them. By default it
+        opens on the nation, or else on the largest place.
     truth : DataFrame, path or list of paths, optional
         Observations in place of the hub's, as :meth:`Hub.read_truth` takes or gives them.
     step : float or dict of target to float, optional
@@ -147,7 +162,12 @@ def report_hub(
     """
     hub_files = open_hub(hub, with_)
     beside = folders_beside(paths[0] for paths in hub_files.output.files.values())
-    inputs = {"hub": input_files(hub_files), "weights and fits": beside, "truth": truth}
+    inputs = {
+        "hub": input_files(hub_files),
+        "weights and fits": beside,
+        "flags": flag_folders(hub_files),
+        "truth": truth,
+    }
     with protecting(inputs, {"out": out}):
         if not hub_files.models:
             raise BayesensError(f"{hub_files.output.path}: has no forecasts to report on")
@@ -172,23 +192,21 @@ def report_hub(
             if absent := sorted({*featured, *added} - present):
                 warn(f"left out {listing(absent)}, with no distributions to score in that choice")
             weighings = read_weighings(hub_files, names, round_ids)
-        cast = make_cast(hub_files, present, round_ids, baseline, featured)
-        options = {"every_horizon": horizons is not None, "season_first": rounds is None}
-        sections = [make_section(board, cast.baselines, places, **options) for board in boards]
-        sections.sort(key=lambda section: not section.views)
+            series = HubSeries(hub_files.config, truths)
+            added, replayed = added_models(hub_files, boards, series)
+            cast = make_cast(hub_files, present, added, replayed, baseline, featured)
+            options = {"every_horizon": horizons is not None, "season_first": rounds is None}
+            sections = [make_section(board, cast.baselines, places, **options) for board in boards]
+            sections.sort(key=lambda section: not section.views)
+            outlooks = OutlookCollector(hub_files, reader, series, truths, cast)
+            catalogue, limits = outlooks.collect(sections, fanned or places or ())
         title = f"{hub_files.admin.get('name') or hub_files.path.resolve().name}: forecast report"
-        html = write_page(
-            hub_files,
-            truths,
-            sections,
-            cast,
-            weighings,
-            title=title,
-            facts=overview(boards, len(present), table),
-            fans=fanned or (places if places and len(places) <= 12 else None),
-            notes=notes,
+        views = report_views(
+            hub_files, series, sections, cast, weighings, catalogue.parts, limits, notes
         )
-    report = HubReport(html, _leaderboard(sections), title, inputs)
+        html = write_page(title, overview(boards, len(present), table), catalogue, views)
+    shown = [name for name in cast.featured if name in present]
+    report = HubReport(html, _leaderboard(sections), title, inputs, shown)
     if out is not None:
         report.write(out)
     return report

@@ -1,148 +1,143 @@
-"""The report's charts, as small SVG pictures whose legends and titles are left to the page."""
+"""The report's charts, as the numbers and layouts from which the page's script draws them."""
 
-import io
-import itertools
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+import html
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import matplotlib as mpl
-import matplotlib.style
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
-from bayesens.plots.style import label_ratios, prepare_axes, shorten
-from bayesens.report.html import Html, tag
+from bayesens.outlook.colours import INK
+from bayesens.outlook.html import Content, Html, figure, join, tag
+from bayesens.outlook.packing import PackedParts, as_lists
 
-INK, OTHERS = "#1B2430", "#C9CED6"
+OTHERS = "#C4C9D1"
 
-_STYLE = {
-    "svg.fonttype": "none",
-    "font.size": 9,
-    "axes.edgecolor": "#9AA3AF",
-    "axes.labelcolor": "#4B5563",
-    "xtick.color": "#4B5563",
-    "ytick.color": "#4B5563",
-}
-_NUMBERS: ContextVar[Iterator[int]] = ContextVar("chart numbers")
-_SIZE, WIDE, _LEFT, _FOOT = (4.2, 2.9), (6.0, 3.0), 0.72, 0.52
-_NEEDLESS = re.compile(
-    r'(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?|<style.*?</style>|(?<=\.\d\d)\d{3,}(?=[ ,"\n)])',
-    re.S,
-)
+ChartSpec = dict[str, Any]
+
+_DECIMALS = 4
+_RATIO_TICKS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 200)
+_DASHED = {"color": INK, "width": 1, "dash": "dash"}
+_LEVEL_RULE = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": _DASHED}
+_DIAGONAL = {"type": "line", "x0": 0, "x1": 1, "y0": 0, "y1": 1, "line": _DASHED}
+# A gap of this many usual steps between rounds is a summer, which no line should bridge.
+_LONGEST_GAP = 3.5
+_FEWEST_DATES = 5
 
 
-@contextmanager
-def charting() -> Iterator[None]:
-    """Draw one page's charts, whatever the user's own Matplotlib style."""
-    token = _NUMBERS.set(itertools.count())
-    try:
-        with matplotlib.style.context(["default", _STYLE]):
-            yield
-    finally:
-        _NUMBERS.reset(token)
+class ChartSet:
+    """The charts of one packed panel, in the order in which they stand in it."""
+
+    def __init__(self) -> None:
+        self._specs: list[ChartSpec] = []
+
+    def figure(self, title: str, spec: ChartSpec, caption: str = "") -> Html:
+        """Give a chart its place, with a heading and a caption."""
+        self._specs.append(spec)
+        return figure(title, tag("div.chart", role="img", aria_label=title), caption)
+
+    def pack(self, parts: PackedParts, content: Content, **more: object) -> Html:
+        """Pack the panel, and give the element that the script fills with it."""
+        part = parts.add({"markup": join(content), "figures": self._specs, **more})
+        return tag("div", data_part=part)
 
 
-def new_axes(size: tuple[float, float] = _SIZE, foot: float = _FOOT) -> Axes:
-    """Make axes with fixed margins, since a layout engine would double the time of each chart."""
-    width, height = size
-    box = (_LEFT / width, foot / height, 1 - (_LEFT + 0.28) / width, 1 - (foot + 0.1) / height)
-    return prepare_axes(Figure(size).add_axes(box))
+def ratio_chart(table: pd.DataFrame, across: str, label: str) -> ChartSpec:
+    """Chart each model's relative scores against the ``round`` or the ``horizon``."""
+    table = table.where((table > 0) & (table < np.inf))
+    axis = _round_axis(table.columns) if across == "round" else {"type": "category"}
+    if axis["type"] == "date":
+        days = pd.to_datetime(table.columns)
+        steps = np.diff(days.to_numpy())
+        breaks = days[:-1][steps > _LONGEST_GAP * np.median(steps)] + pd.Timedelta(days=1)
+        table = table.reindex(columns=days.union(breaks).strftime("%Y-%m-%d"))
+    x = [f"{name:g}" if isinstance(name, float) else _plain(name) for name in table]
+    layout = {"xaxis": axis | _title(across), "yaxis": _ratio_axis(label), "shapes": [_LEVEL_RULE]}
+    return {"x": x, "lines": _model_lines(table), "connect": False, "layout": layout}
 
 
-def as_svg(ax: Axes, description: str) -> Html:
-    """Write a chart for the page. It scales with its box, and takes the page's font."""
-    text = io.StringIO()
-    # A browser does not follow a reference into a hidden chart, so no two may share an id.
-    with mpl.rc_context({"svg.hashsalt": str(next(_NUMBERS.get()))}):
-        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        ax.figure.savefig(text, format="svg", transparent=True, metadata=no_metadata)  # type: ignore[union-attr]
-    box, body = re.findall(r'<svg [^>]*viewBox="([^"]*)"[^>]*>(.*)</svg>', text.getvalue(), re.S)[0]
-    body = re.sub(r"\s+", " ", _NEEDLESS.sub("", body))
-    return tag("svg", Html(body), viewBox=box, role="img", aria_label=description)
+def calibration_chart(table: pd.DataFrame, across: str, label: str) -> ChartSpec:
+    """Chart each model's observed shares against the nominal ones."""
+    shares = {"range": [0, 1.02], "tickformat": ".0%"}
+    layout = {"xaxis": shares | _title(across), "yaxis": shares | _title(label)}
+    layout["shapes"] = [_DIAGONAL]  # type: ignore[assignment]
+    return {
+        "x": _numbers(table.columns),
+        "lines": _model_lines(table),
+        "connect": True,
+        "layout": layout,
+    }
 
 
-def date_axis(ax: Axes) -> None:
-    """Label the horizontal axis with a few dates."""
-    locator = AutoDateLocator(minticks=2, maxticks=7)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-
-
-def round_axis(ax: Axes, rounds: pd.Index) -> np.ndarray:
-    """Label an axis of rounds, and give their places: days if they are dates, or else turns."""
-    days = pd.to_datetime(rounds, format="%Y-%m-%d", errors="coerce")
-    if len(days) > 4 and days.notna().all():
-        date_axis(ax)
-        return np.asarray(mpl.dates.date2num(days))
-    places, step = np.arange(len(rounds), dtype=float), -(-len(rounds) // 4)
-    ax.set_xticks(places[::step], [shorten(name, 12) for name in rounds[::step]])
-    return places
-
-
-def ratio_chart(table: pd.DataFrame, colours: Mapping[str, str], across: str, label: str) -> Html:
-    """Draw relative scores against the ``round`` or the ``horizon``."""
-    ax = new_axes(WIDE)
-    if across == "round":
-        x = round_axis(ax, table.columns)
-        # A line must not bridge the summer.
-        gaps = np.flatnonzero(np.diff(x) > 3.5 * np.median(np.diff(x))) + 1
-    else:
-        x, gaps = table.columns.to_numpy(dtype=float), np.empty(0, dtype=int)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    values = np.insert(table.where((table > 0) & (table < np.inf)).to_numpy(), gaps, np.nan, axis=1)
-    broken = pd.DataFrame(values, table.index, np.insert(x, gaps, x[gaps]))
-    ax.axhline(1, color=INK, linewidth=0.8, linestyle="--")
-    _lines(ax, broken, colours, marker="o", markersize=2.2 if len(x) > 12 else 3.5)
-    label_ratios(ax)
-    shown = np.append(broken[broken.index.isin(colours)], 1)
-    ax.set_ylim(np.nanmin(shown) / 1.15, np.nanmax(shown) * 1.15)
-    ax.set(xlabel=across, ylabel=label)
-    return as_svg(ax, f"{label} by {across}")
-
-
-def calibration_chart(table: pd.DataFrame, colours: Mapping[str, str], x: str, y: str) -> Html:
-    """Draw observed shares against nominal ones."""
-    ax = new_axes(WIDE)
-    ax.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle="--")
-    marks = {"marker": "o", "markersize": 3.5} if table.shape[1] < 6 else {}
-    _lines(ax, table, colours, bridge=True, **marks)
-    ax.set(xlim=(0, 1), ylim=(0, 1.02), xlabel=x, ylabel=y)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return as_svg(ax, f"{y} against {x}")
-
-
-def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> Html:
+def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> ChartSpec:
     """Stack the models' weights in each round, with those that have no colour together on top."""
-    ax = new_axes(WIDE)
-    x = round_axis(ax, weights.columns)
-    half = 0.45 * np.diff(x).min() if len(x) > 1 else 0.4
-    edges = np.column_stack([x - half, x + half]).ravel()
-    layers = [(weights.loc[name].fillna(0), colour) for name, colour in colours.items()]
-    below = np.zeros(len(edges) - 1)
-    for layer, colour in [*layers, (weights.drop(list(colours)).sum(), OTHERS)]:
-        above = below + np.column_stack([layer, np.zeros(len(x))]).ravel()[:-1]
-        ax.stairs(above, edges, baseline=below, fill=True, color=colour, linewidth=0)
-        below = above
-    ax.set(ylim=(0, 1), xlabel="round", ylabel="mean weight")
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return as_svg(ax, "the models' weights in each round")
+    layers = [(name, weights.loc[name], colour) for name, colour in colours.items()]
+    if len(weights) > len(colours):
+        layers.append(("other models", weights.drop(list(colours)).sum(), OTHERS))
+    x = [_plain(name) for name in weights]
+    traces = [
+        {"type": "bar", "name": _plain(name), "x": x, "y": _numbers(y), "marker": {"color": colour}}
+        for name, y, colour in layers
+    ]
+    layout = {
+        "barmode": "stack",
+        "xaxis": _round_axis(weights.columns) | _title("round"),
+        "yaxis": {"range": [0, 1], "tickformat": ".0%", "hoverformat": ".1%"} | _title("weight"),
+    }
+    return {"traces": traces, "layout": layout}
 
 
-def _lines(
-    ax: Axes, table: pd.DataFrame, colours: Mapping[str, str], bridge: bool = False, **style: Any
-) -> None:
-    curves = {name: row.dropna() if bridge else row for name, row in table.iterrows()}
-    others = [np.column_stack([c.index, c]) for name, c in curves.items() if name not in colours]
-    ax.add_collection(LineCollection(others, colors=OTHERS, linewidths=0.6, zorder=1))
-    for name, colour in reversed(list(colours.items())):
-        if name in curves:
-            ax.plot(curves[name].index, curves[name], color=colour, linewidth=1.6, **style)
+def curve_traces(name: str, curve: Sequence[ArrayLike], colour: str) -> list[ChartSpec]:
+    """Give the traces of a curve in its band, from its x, its y and the band's two ends."""
+    x, y, lower, upper = map(_numbers, curve)
+    band = {"x": x + x[::-1], "y": lower + upper[::-1], "fill": "toself", "hoverinfo": "skip"}
+    return [
+        band | {"mode": "none", "fillcolor": f"{colour}29"},
+        {"x": x, "y": y, "name": _plain(name), "mode": "lines", "line": {"color": colour}},
+    ]
+
+
+def curve_chart(
+    traces: list[ChartSpec], across: str, ratios: tuple[float, float] | None = None
+) -> ChartSpec:
+    """Chart curves of weights or, between the limits ``ratios``, of ratios of weights."""
+    layout: ChartSpec = {"xaxis": {"hoverformat": ".3~g"} | _title(across)}
+    layout["yaxis"] = {"rangemode": "tozero", "tickformat": ".0%"} | _title("weight")
+    if ratios:
+        limits = {"range": [math.log10(limit) for limit in ratios]}
+        layout |= {"yaxis": _ratio_axis("relative weight") | limits, "shapes": [_LEVEL_RULE]}
+    return {"traces": traces, "layout": layout}
+
+
+def _model_lines(table: pd.DataFrame) -> list[ChartSpec]:
+    return [{"model": name, "y": y} for name, y in zip(table.index, _numbers(table), strict=True)]
+
+
+def _numbers(values: ArrayLike) -> Any:
+    """Round to a few decimals, or to more where all the values are small."""
+    values = np.asarray(values, dtype=float)
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0) or 1
+    return as_lists(values.round(_DECIMALS - min(math.floor(math.log10(largest)), 0)))
+
+
+def _round_axis(rounds: pd.Index) -> ChartSpec:
+    days = pd.to_datetime(rounds, format="%Y-%m-%d", errors="coerce")
+    if len(days) >= _FEWEST_DATES and days.notna().all():
+        return {"type": "date", "hoverformat": "%Y-%m-%d", "tickformat": "%-d %b\n%Y"}
+    return {"type": "category"}
+
+
+def _ratio_axis(label: str) -> ChartSpec:
+    ticks = {"tickvals": _RATIO_TICKS, "ticktext": [f"{tick:g}" for tick in _RATIO_TICKS]}
+    return {"type": "log", "hoverformat": ".3f"} | ticks | _title(label)
+
+
+def _title(text: str) -> ChartSpec:
+    return {"title": {"text": _plain(text), "standoff": 8}}
+
+
+def _plain(text: object) -> str:
+    """Escape a label, in which Plotly would read some markup."""
+    return html.escape(str(text), quote=False)

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayesens.outlook.places import is_nation
+from bayesens.outlook.wording import counted
 from bayesens.report.scores import Board
 from bayesens.report.standings import Standings
-from bayesens.tables.labels import location_key
-from bayesens.tables.states import STATES
 
 ALL_ROUNDS = "All rounds"
 _RECENT = 4
 _MOST_SEASONS = 6
-_STATE_NAMES = {code: name for code, _, name in STATES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +67,14 @@ def make_section(
     return Section(board, views, omissions)
 
 
-def is_nation(location: str) -> bool:
-    """Tell whether a location is the United States as a whole."""
-    return location_key(location) == location_key("US")
-
-
-def place_names(locations: Sequence[str]) -> dict[str, str]:
-    """Name the states beside their codes, in a hub that has the US and FIPS codes alone."""
-    is_american = any(map(is_nation, locations)) and all(
-        is_nation(name) or name.isdecimal() for name in locations
-    )
-    names = _STATE_NAMES if is_american else {}
-    return {code: f"{names[code]} ({code})" if code in names else code for code in locations}
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _periods(tasks: pd.DataFrame, season_first: bool) -> list[tuple[str, list[str]]]:
     rounds = sorted(tasks["round"].unique())
     by_season = tasks[tasks["season"] != ""].groupby("season")["round"].unique()
-    seasons = [(str(name), list(own)) for name, own in by_season[::-1][:_MOST_SEASONS].items()]
-    everything = [(ALL_ROUNDS, rounds)] * bool(rounds)
-    if len(seasons) == 1 and len(seasons[0][1]) == len(rounds):
-        everything = []
+    newest = by_season[::-1][:_MOST_SEASONS]
+    seasons = [(str(name), list(within)) for name, within in newest.items()]
+    is_one_season = len(seasons) == 1 and len(seasons[0][1]) == len(rounds)
+    everything = [(ALL_ROUNDS, rounds)] if rounds and not is_one_season else []
     periods = seasons + everything if season_first else everything + seasons
-    return periods + [(f"Last {_RECENT} rounds", rounds[-_RECENT:])] * (len(rounds) > 2 * _RECENT)
+    if len(rounds) > 2 * _RECENT:
+        periods.append((f"Last {_RECENT} rounds", rounds[-_RECENT:]))
+    return periods

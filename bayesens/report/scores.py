@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import listing, warn
-from bayesens.hub.config.task_keys import date_column
 from bayesens.hub.output.blocks import Forecasts
 from bayesens.hub.output.distributions import one_distribution_per_task
+from bayesens.hub.scoring.losses import INTERVAL, score_kind
 from bayesens.hub.truth.truths import Truths
-from bayesens.report.measures import INTERVAL, LevelSets, measure, score_kind
+from bayesens.outlook.hub_series import task_strata
+from bayesens.report.measures import LevelSets, measure
 
 # Single precision halves the table, and holds sums of numbers up to this.
 _LARGEST = 1e30
@@ -77,7 +78,7 @@ def collect(
         forecasts = one_distribution_per_task(given)
         left = (given.present() & ~forecasts.present()).sum(axis=0)
         unscored += Counter(dict(zip(given.models, left.tolist(), strict=True)))
-        facts, strata = _describe(round_id, forecasts)
+        facts, strata = _describe(round_id, forecasts), task_strata(forecasts)
         numbers = names.get_indexer(forecasts.models)
         for block in forecasts.blocks:
             block = truths.prepare(block)
@@ -90,8 +91,9 @@ def collect(
             rows["task"] = (count + block.task).astype(np.int32)
             rows["model"] = pd.Categorical.from_codes(numbers[block.model], names)
             known = facts.iloc[tasks].assign(is_known=~np.isnan(outcomes))
-            own = (known.set_axis(count + tasks), strata.iloc[tasks].set_axis(count + tasks), rows)
-            parts.setdefault((block.target, score_kind(block)), []).append(own)
+            labels = count + tasks
+            part = (known.set_axis(labels), strata.iloc[tasks].set_axis(labels), rows)
+            parts.setdefault((block.target, score_kind(block)), []).append(part)
         count += len(forecasts.tasks)
     if unscored:
         warn(
@@ -108,8 +110,8 @@ def collect(
     return sorted(boards, key=lambda board: -len(board.rows))
 
 
-def _describe(round_id: str, forecasts: Forecasts) -> tuple[pd.DataFrame, pd.DataFrame]:
-    tasks, config = forecasts.tasks.astype(object), forecasts.config
+def _describe(round_id: str, forecasts: Forecasts) -> pd.DataFrame:
+    tasks = forecasts.tasks.astype(object)
     facts = pd.DataFrame(
         {
             "round": round_id,
@@ -119,9 +121,4 @@ def _describe(round_id: str, forecasts: Forecasts) -> tuple[pd.DataFrame, pd.Dat
             "date": forecasts.about,
         }
     )
-    told = {"season", "location", "horizon", "target", date_column(tasks.columns, config)}
-    if config:
-        told |= {*config.round_columns, *config.derived}
-        told |= {name for keys in config.target_keys.values() for name in keys}
-        told |= {name for name, kind in config.kinds.items() if kind == "date"}
-    return facts.fillna({"season": ""}), tasks[[name for name in tasks if name not in told]]
+    return facts.fillna({"season": ""})

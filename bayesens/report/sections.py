@@ -1,123 +1,104 @@
-"""One target's part of the page."""
+"""One target's scores on the page: for each period, a summary, a leaderboard and charts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
-from bayesens.plots.style import COLOURS
-from bayesens.report.charts import OTHERS, calibration_chart, ratio_chart
-from bayesens.report.html import Content, Html, figure, folded, join, key, tabs, tag
-from bayesens.report.periods import Period, Section, counted
+from bayesens.hub.scoring.losses import INTERVAL
+from bayesens.outlook.html import Content, Html, folded, join, tag
+from bayesens.outlook.packing import PackedParts
+from bayesens.outlook.places import place_table
+from bayesens.outlook.wording import counted
+from bayesens.report.cast import REPLAYED, Cast
+from bayesens.report.charts import ChartSet, calibration_chart, ratio_chart
+from bayesens.report.periods import Period, Section
 from bayesens.report.standings import Standings
-from bayesens.report.tables import SCORE_NAMES, leaderboard, ratio, ratio_grid
+from bayesens.report.tables import SCORE_NAMES, leaderboard, ratio, ratio_heat_map
 
-REPLAYED = "replayed"
-_PALETTE = tuple(COLOURS[number] for number in (0, 5, 2, 3, 1, 4))
-_MOST_GRID_COLUMNS = 53
+_MOST_HEAT_COLUMNS = 120
+_MOST_LISTED_PLACES, _MOST_LISTED_HORIZONS = 4, 6
 _READING = (
     "“Relative” compares every pair of models on their shared tasks; “direct” compares a model "
-    "with the baseline alone, on theirs."
+    "with the baseline alone, on theirs. A model with too few tasks has no rank."
 )
 
 
-@dataclass(frozen=True)
-class Cast:
-    """The models that the page singles out.
-
-    Attributes
-    ----------
-    ours : list of str
-        Those that were added to the hub, or asked for.
-    ensemble : str or None
-        The hub's own.
-    baselines : list of str
-        In order of preference.
-    badges : dict
-        A few words beside a model's name.
-    """
-
-    ours: Sequence[str]
-    ensemble: str | None
-    baselines: Sequence[str]
-    badges: Mapping[str, str]
-
-    @property
-    def featured(self) -> list[str]:
-        """Ours, then the hub's ensemble."""
-        return list(dict.fromkeys([*self.ours, *filter(None, [self.ensemble])]))
-
-
-def headline(section: Section, cast: Cast) -> list[Html]:
-    """Say in a few sentences who leads a target's first view, and how the featured models do."""
+def period_panels(
+    section: Section, cast: Cast, place_names: Mapping[str, str], parts: PackedParts
+) -> Content:
+    """Give each period a panel. Without scripts, the first shows its summary and leaderboard."""
     if not section.views:
-        return [tag("p", "No forecast has a known outcome, so none is scored.")]
-    standings = section.views[0].standings
+        return tag("p.card", "No forecast has a known outcome, so none is scored.")
+    panels = []
+    for number, view in enumerate(section.views):
+        standings, name = view.standings, f"{section.board.target} {view.name}"
+        pieces: list[Content] = [
+            tag("div.card", _headline(view, cast)),
+            tag("p.note", _basis(view, cast), " ", _READING if standings.baseline else None),
+            leaderboard(standings, cast, f"Leaderboard {name}"),
+        ]
+        charts, details = ChartSet(), []
+        if view.with_nation:
+            table = leaderboard(view.with_nation, cast, f"Leaderboard {name} with the nation")
+            details.append(folded("The same leaderboard with the nation included", table))
+        details.append(join(_by_place(standings, cast, place_names, name)))
+        details.append(join(_charts(standings, cast, charts, name)))
+        models = list(standings.table.index)
+        featured = [model for model in cast.featured if model in models]
+        pieces.append(charts.pack(parts, details, models=models, featured=featured))
+        panels.append(tag("div", pieces, data_period=view.name, hidden=number > 0))
+    return panels
+
+
+def _headline(view: Period, cast: Cast) -> list[Html]:
+    """Say in a few sentences who leads, and how the featured models do."""
+    standings = view.standings
     table, score, ranked = standings.table, standings.scores[0], standings.ranked
-    relative = table[f"relative_{score}"]
-    lines = [tag("p.note", f"{section.views[0].name}; {SCORE_NAMES[score]}")]
+    lines = [tag("p.note", f"{view.name}; {SCORE_NAMES[score]}")]
     if not ranked:
         return [*lines, tag("p", "Too few models share tasks for a ranking.")]
-    versus = standings.baseline or "the models' geometric mean"
-    tied = int((table["rank"] == 1).sum()) - 1
-    leads = f"ties with {counted(tied, 'other')} for the lead" if tied else "leads"
-    margin = f", at {ratio(relative[ranked[0]])} of {versus}" * (ranked[0] != standings.baseline)
     for model in dict.fromkeys([ranked[0], *(n for n in cast.featured if n in table.index)]):
-        rank = table.loc[model, "rank"]
-        place = f"ranks {rank} of {len(ranked)}" if model in ranked else "has too few tasks to rank"
-        told = [f"{leads}{margin}" if model == ranked[0] else place]
+        if model == ranked[0]:
+            told = _lead(standings)
+        elif model in ranked:
+            told = f"ranks {table.loc[model, 'rank']} of {len(ranked)}"
+        else:
+            told = "has too few tasks to rank"
         if model in cast.ours and model != cast.ensemble and cast.ensemble in table.index:
             value, shared = standings.meeting(model, str(cast.ensemble))
             if shared:
                 tasks = counted(shared, "shared task")
-                told.append(f"scores {ratio(value)} of {cast.ensemble} on {tasks}")
-        lines.append(tag("p", _name(model, cast), f" {', and '.join(told)}."))
+                told += f", and scores {ratio(value)} of {cast.ensemble} on {tasks}"
+        mark = " (replayed)" if cast.badges.get(model) == REPLAYED else ""
+        lines.append(tag("p", tag("strong", model), f"{mark} {told}."))
     return lines
 
 
-def standings_tabs(section: Section, cast: Cast, anchor: str) -> Content:
-    """Show each period's leaderboard and charts."""
-    panels = [
-        (view.name, _view(view, cast, f"{anchor}-view-{number}"))
-        for number, view in enumerate(section.views)
-    ]
-    return tabs(f"{anchor}-period", "period", panels) if panels else None
-
-
-def _name(model: str, cast: Cast) -> Html:
-    is_replayed = cast.badges.get(model) == REPLAYED
-    return join(tag("strong", model), " (replayed)" * is_replayed)
-
-
-def _view(view: Period, cast: Cast, anchor: str) -> Content:
-    standings = view.standings
-    pieces: list[Content] = [
-        tag("p", _basis(view, cast)),
-        tag("p.note", _READING) if standings.baseline else None,
-        leaderboard(standings, cast.badges, cast.featured, f"{anchor}-all"),
-    ]
-    if view.with_nation:
-        table = leaderboard(view.with_nation, cast.badges, cast.featured, f"{anchor}-nation")
-        pieces.append(folded("The same leaderboard with the nation included", table))
-    candidates = [*cast.featured, *standings.table.index]
-    coloured = [name for name in dict.fromkeys(candidates) if name in standings.models]
-    colours = dict(zip(coloured, _PALETTE, strict=False))
-    return [pieces, _charts(standings, colours)]
+def _lead(standings: Standings) -> str:
+    table, leader = standings.table, standings.ranked[0]
+    tied = int((table["rank"] == 1).sum()) - 1
+    told = f"ties with {counted(tied, 'other')} for the lead" if tied else "leads"
+    if leader == standings.baseline:
+        return told
+    relative = table.loc[leader, f"relative_{standings.scores[0]}"]
+    versus = standings.baseline or "the models' geometric mean"
+    return f"{told}, at {ratio(relative)} of {versus}"
 
 
 def _basis(view: Period, cast: Cast) -> str:
-    """Say what a view's numbers rest on."""
+    """Say what a period's numbers rest on."""
     standings, board = view.standings, view.standings.board
     rounds, horizons = sorted(board.tasks["round"].unique()), board.tasks["horizon"].dropna()
     span = f"{rounds[0]} to {rounds[-1]}" if len(rounds) > 1 else rounds[0]
     facts = [f"{counted(len(rounds), 'round')} ({span})"]
     if places := sorted(set(board.tasks["location"]) - {""}):
-        which = f" ({', '.join(places)})" * (len(places) <= 4)
-        nation = " without the nation" * bool(view.with_nation)
+        which = f" ({', '.join(places)})" if len(places) <= _MOST_LISTED_PLACES else ""
+        nation = " without the nation" if view.with_nation else ""
         facts.append(f"{counted(len(places), 'location')}{which}{nation}")
     if steps := [f"{step:g}" for step in np.unique(horizons)]:
-        listed = ", ".join(steps) if len(steps) <= 6 else f"{steps[0]} to {steps[-1]}"
-        facts.append(f"horizon{'s' * (len(steps) > 1)} {listed}")
+        is_short = len(steps) <= _MOST_LISTED_HORIZONS
+        listed = ", ".join(steps) if is_short else f"{steps[0]} to {steps[-1]}"
+        facts.append(f"horizons {listed}" if len(steps) > 1 else f"horizon {listed}")
     counts = f"{counted(len(standings.models), 'model')} on {counted(len(board.tasks), 'task')}"
     text = f"{counts}: {'; '.join(facts)}. Lower is better, and "
     text += f"{standings.baseline} is 1." if standings.baseline else "1 is the geometric mean."
@@ -131,32 +112,52 @@ def _basis(view: Period, cast: Cast) -> str:
     return text
 
 
-def _charts(standings: Standings, colours: Mapping[str, str]) -> Content:
-    label = "relative score" + ", log scale" * (standings.scores[0] == "log_wis")
-    charts, grids = [], []
+def _by_place(standings: Standings, cast: Cast, names: Mapping[str, str], name: str) -> Content:
+    board = standings.board
+    locations = board.tasks["location"].value_counts()
+    if len(locations) < 2:
+        return None
+    note = (
+        f"The relative {SCORE_NAMES[standings.scores[0]]}, with the models compared afresh in "
+        f"each place. Blue is better than {standings.baseline or 'their geometric mean'}, and "
+        "orange is worse. Choose a place's name to sort by it."
+    )
+    if len(locations) > _MOST_HEAT_COLUMNS:
+        which = "most often forecast"
+        if board.kind == INTERVAL:
+            places = board.tasks["location"].loc[board.rows["task"]].to_numpy()
+            locations, which = board.rows["median"].groupby(places).median(), "largest"
+        note += (
+            f" These are the {_MOST_HEAT_COLUMNS} {which} of {len(locations):,} places; "
+            "--locations chooses others."
+        )
+    shown = place_table(locations.nlargest(_MOST_HEAT_COLUMNS).index, names, ())["name"]
+    table = standings.by("location", list(shown.index)).rename(columns=shown)
+    heat_map = ratio_heat_map(table, f"Scores by place {name}", cast.featured)
+    return tag("h2", "By place"), tag("p.note", note), heat_map
+
+
+def _charts(standings: Standings, cast: Cast, charts: ChartSet, name: str) -> Content:
+    label = "relative score, log scale" if standings.scores[0] == "log_wis" else "relative score"
+    figures, heat_maps = [], []
     for across, title in (("round", "Score by week"), ("horizon", "Score by horizon")):
         table = standings.by(across)
         if table.shape[1] > 1 and table.notna().any(axis=None):
-            lines = {name: c for name, c in colours.items() if name != standings.baseline}
             caption = f"Models are compared afresh within each {across}. The dashed line is "
             caption += f"{standings.baseline or 'their geometric mean'}."
-            charts.append(figure(title, ratio_chart(table, lines, across, label), caption))
-            if table.shape[1] <= _MOST_GRID_COLUMNS:
-                grids.append(folded(f"Every model's relative score by {across}", ratio_grid(table)))
+            figures.append(charts.figure(title, ratio_chart(table, across, label), caption))
+            if table.shape[1] <= _MOST_HEAT_COLUMNS:
+                heat_map = ratio_heat_map(table, f"Scores by {across} {name}", cast.featured)
+                heat_maps.append(folded(f"Every model's relative score by {across}", heat_map))
     if not standings.coverage.empty:
-        picture = calibration_chart(
-            standings.coverage, colours, "central interval", "outcomes inside"
-        )
+        chart = calibration_chart(standings.coverage, "central interval", "outcomes inside")
         caption = "Below the dashed line, intervals are too narrow or in the wrong place."
-        charts.append(figure("Calibration of intervals", picture, caption))
+        figures.append(charts.figure("Calibration of intervals", chart, caption))
     if not standings.calibration.empty:
-        picture = calibration_chart(standings.calibration, colours, "level", "outcomes below")
+        chart = calibration_chart(standings.calibration, "level", "outcomes below")
         caption = "Below the dashed line, forecasts are too low; above it, too high."
-        charts.append(figure("Calibration of levels", picture, caption))
-    keys = [key("line", colour, name) for name, colour in colours.items()]
-    if others := len(standings.models) - len(colours):
-        keys.append(key("line", OTHERS, counted(others, "other model")))
-    heading = tag("h3", "By week and horizon, and calibration")
-    return (
-        [heading, tag("ul.keys", keys), tag("div.charts.wide", charts), grids] if charts else None
-    )
+        figures.append(charts.figure("Calibration of levels", chart, caption))
+    if not figures:
+        return None
+    heading = tag("h2", "By week and horizon, and calibration")
+    return heading, tag("ul.keys.model-keys"), tag("div.charts.wide", figures), heat_maps

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesens.forecasts.scoring import relative_scores, score_ratios
-from bayesens.report.measures import INTERVAL, PARTS, RANKED
+from bayesens.hub.scoring.losses import INTERVAL, PARTS, RANKED
+from bayesens.report.measures import MEDIAN_ERROR
 from bayesens.report.scores import Board
 
 # A model with under this share of the busiest model's forecasts may lead by luck alone.
@@ -48,11 +49,15 @@ class Standings:
                 table[f"direct_{score}"] = score_ratios(losses)[
                     :, self.models.get_loc(self.baseline)
                 ]
-            for name in (score, *(f"{score}_{p}" for p in PARTS if self.board.kind == INTERVAL)):
+            parts = PARTS if self.board.kind == INTERVAL else ()
+            for name in (score, *(f"{score}_{part}" for part in parts)):
                 table[name] = groups[name].mean().to_numpy(dtype=float)
         table.index = self.models
         for interval in self.intervals:
             table[f"coverage_{100 * interval:g}"] = self.coverage[interval]
+        if self.board.kind == INTERVAL:
+            table[MEDIAN_ERROR] = groups[MEDIAN_ERROR].mean().to_numpy(dtype=float)
+            table[f"{MEDIAN_ERROR}_relative"] = self._relative(self._losses(MEDIAN_ERROR))
         relative = table[f"relative_{self.scores[0]}"]
         is_ranked = (counts >= LEAST_SHARE * counts.max()) & relative.notna()
         table.insert(0, "rank", relative[is_ranked].round(9).rank(method="min").astype("Int64"))
@@ -63,12 +68,13 @@ class Standings:
         """The models that have a rank, best first."""
         return list(self.table["rank"].dropna().index)
 
-    def by(self, column: str) -> pd.DataFrame:
-        """Give the leading relative score within each round or horizon, a row for each model."""
+    def by(self, column: str, only: Sequence[object] | None = None) -> pd.DataFrame:
+        """Give each model's leading relative score within each round, horizon or location."""
         losses = self._losses(self.scores[0])
         groups = self.board.tasks.groupby(column).indices
-        found = {key: self._relative(losses[rows]) for key, rows in sorted(groups.items())}
-        return pd.DataFrame(found, self.models).loc[self.table.index]
+        keys = sorted(groups) if only is None else only
+        scores = {key: self._relative(losses[groups[key]]) for key in keys}
+        return pd.DataFrame(scores, self.models).loc[self.table.index]
 
     def meeting(self, model: str, other: str) -> tuple[float, int]:
         """Give one model's leading score over another's on their shared tasks, and their count."""
@@ -121,15 +127,17 @@ class Standings:
 
         The counts are (model, level), with a last column for all outcomes.
         """
-        found = []
-        for number, rows in self._rows.groupby("levels") if self.board.kind == INTERVAL else ():
+        if self.board.kind != INTERVAL:
+            return []
+        level_sets = []
+        for number, rows in self._rows.groupby("levels"):
             levels, counts = self.board.level_sets[int(number)], []
             for name in ("under", "up_to"):
                 tally = np.zeros((len(self.models), len(levels) + 1))
                 np.add.at(tally, (rows["model"].cat.codes, rows[name].astype(int)), 1)
                 counts.append(tally.cumsum(axis=1))
-            found.append((levels, counts[0], counts[1]))
-        return found
+            level_sets.append((levels, counts[0], counts[1]))
+        return level_sets
 
     def _shares(self, tallies: list[tuple[float, np.ndarray, np.ndarray]]) -> pd.DataFrame:
         keys = sorted({key for key, _, _ in tallies})

@@ -1,6 +1,6 @@
-"""The weights and fits that ``hub ensemble`` saved beside its submissions."""
+"""The weights and fits that ``hub ensemble`` saved with its submissions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,23 +8,26 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, warn
-from bayesens.hub.config.columns import MODEL, numbers
-from bayesens.hub.config.task_keys import target_ids
+from bayesens.hub.config.columns import MODEL, TYPE, numbers
 from bayesens.hub.hub_files import HubFiles
 from bayesens.hub.output.files import read_file
+from bayesens.hub.pooling.rivals import weights_against_rivals
 from bayesens.loading import load
+from bayesens.outlook.html import Content, Html, folded, join, key, tag
+from bayesens.outlook.html_table import TableColumn, data_table
+from bayesens.outlook.packing import PackedParts
+from bayesens.outlook.wording import counted
 from bayesens.pipeline.hub_ensemble.paths import fit_path, weights_path
 from bayesens.plots.style import COLOURS
-from bayesens.report.charts import OTHERS, weights_chart
-from bayesens.report.curves import learned_curves
-from bayesens.report.html import Html, figure, folded, join, tabs, tag
-from bayesens.report.periods import counted
+from bayesens.report.charts import OTHERS, ChartSet, weights_chart
+from bayesens.report.curves import weight_curves
 from bayesens.report.scores import Board
-from bayesens.report.tables import weight_grid
+from bayesens.report.tables import weight_heat_map
 from bayesens.stacking.spline.fit import SplineFit
 
 _LEADERS = 7
 _MOST_ROUNDS = 53
+_FIRST_ROW_LINE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,86 +42,82 @@ class SavedWeights:
 def read_weighings(
     hub: HubFiles, models: Collection[str], rounds: Collection[str]
 ) -> dict[str, list[SavedWeights]]:
-    """Find, for each target, the ensembles whose weights lie beside their submissions."""
-    found: dict[tuple[str, str], dict[str, pd.Series]] = {}
+    """Find, for each target, the ensembles whose weights were saved with their submissions."""
+    saved: dict[tuple[str, str], dict[str, pd.Series]] = {}
     for (model, round_id), (submission, *_) in sorted(hub.output.files.items()):
-        path = weights_path(submission)
-        if model in models and round_id in rounds and path.is_file():
+        if model in models and round_id in rounds and (path := weights_path(submission)).is_file():
             try:
-                for target, weights in _mean_weights(path, hub).items():
-                    found.setdefault((target, model), {})[round_id] = weights
+                for target, weights in _mean_weights(path, hub).groupby("target"):
+                    saved.setdefault((target, model), {})[round_id] = weights.droplevel("target")
             except BayesensError as error:
                 warn(f"left out {error}")
     weighings: dict[str, list[SavedWeights]] = {}
-    for (target, model), by_round in found.items():
-        path = fit_path(hub.output.files[model, hub.config.in_order(by_round)[-1]][0], target)
-        weighings.setdefault(target, []).append(
-            SavedWeights(model, pd.DataFrame(by_round), _fit(path))
-        )
+    for (target, model), by_round in saved.items():
+        order = hub.config.in_order(by_round)
+        fit = _fit(fit_path(hub.output.files[model, order[-1]][0], target))
+        weights = pd.DataFrame({round_id: by_round[round_id] for round_id in order})
+        weighings.setdefault(target, []).append(SavedWeights(model, weights, fit))
     return weighings
 
 
-def weighing_tabs(weighings: Sequence[SavedWeights], board: Board, anchor: str) -> Html | None:
-    """Show each ensemble's weights through its latest season, and the curves that set them."""
-    if not weighings:
-        return None
+def weights_panel(weighing: SavedWeights, board: Board, parts: PackedParts) -> Html:
+    """Show an ensemble's weights through its latest season, and the curves that set them."""
     seasons = board.tasks.groupby("round")["season"].first()
-    panels = [(each.ensemble, _panel(each, seasons)) for each in weighings]
-    heading = tag("h3", "How the ensemble weighed the models")
-    return join(heading, tabs(f"{anchor}-weights", "ensemble", panels))
+    seasons = seasons.reindex(weighing.weights.columns).fillna("")
+    rounds = seasons.index[seasons == seasons.iloc[-1]][-_MOST_ROUNDS:]
+    weights = weighing.weights[rounds].dropna(how="all")
+    means = weights.fillna(0).mean(axis=1).sort_values(ascending=False, kind="stable")
+    weights, name = weights.loc[means.index], f"{weighing.ensemble} {board.target}"
 
-
-def _panel(weighing: SavedWeights, seasons: pd.Series) -> Html:
-    own = seasons.reindex(weighing.weights.columns).fillna("")
-    weights = weighing.weights[own.index[own == own.iloc[-1]][-_MOST_ROUNDS:]].dropna(how="all")
-    means, last = weights.fillna(0).mean(axis=1), weights.columns[-1]
-    weights = weights.loc[means.sort_values(ascending=False, kind="stable").index]
     colours = dict(zip(weights.index[:_LEADERS], COLOURS, strict=False))
-    listed = list(dict.fromkeys([*colours, *weights[last].dropna().nlargest(_LEADERS // 2).index]))
-    shares = pd.DataFrame({"mean": means, last: weights[last]})
-    rows = [(name, colours.get(name, OTHERS), shares.loc[name]) for name in listed]
-    if others := len(weights) - len(listed):
-        rows.append((counted(others, "other model"), OTHERS, shares.drop(listed).sum()))
-    head = tag("tr", tag("th.corner", "Model"), tag("th", "mean"), tag("th", f"in {last}"))
-    body = [
-        tag(
-            "tr",
-            tag("th", tag("i.box", style=f"background:{colour}"), name, scope="row"),
-            [tag("td", "absent" if np.isnan(share) else f"{share:.1%}") for share in own],
-        )
-        for name, colour, own in rows
-    ]
-    caption = "A round's mean over all its tasks, with zero where a model made no forecast."
-    return join(
-        tag(
-            "div.charts.wide",
-            figure("Weights by round", weights_chart(weights, colours), caption),
-            figure(
-                "The heaviest models", tag("table.plain", tag("thead", head), tag("tbody", body))
-            ),
+    keys = [key("box", colour, model) for model, colour in colours.items()]
+    if others := len(weights) - len(colours):
+        keys.append(key("box", OTHERS, counted(others, "other model")))
+    charts = ChartSet()
+    details: Content = (
+        charts.figure("Weights by round", weights_chart(weights, colours)),
+        tag("ul.keys", keys),
+        folded(
+            "Every model's weight in every round, in percent",
+            weight_heat_map(weights, f"Weights in percent by round {name}"),
         ),
-        folded("Every model's weight in every round, in percent", weight_grid(weights)),
-        learned_curves(weighing.fit, last) if weighing.fit else None,
+        weight_curves(weighing.fit, rounds[-1], charts) if weighing.fit else None,
+    )
+    note = (
+        "Mean weight against rivals: a task counts once for each other model in it, and a model "
+        "has no weight in a task that it skipped."
+    )
+    heaviest = tag("h3", "The heaviest models"), _heaviest(weights, means, f"Weights of {name}")
+    return join(
+        tag("h2", f"How {weighing.ensemble} weighed the models for {board.target or 'the target'}"),
+        tag("p.note", note),
+        tag("div.columns", tag("div.aside", heaviest), charts.pack(parts, details)),
     )
 
 
-def _mean_weights(path: Path, hub: HubFiles) -> dict[str, pd.Series]:
+def _heaviest(weights: pd.DataFrame, means: pd.Series, title: str) -> Html:
+    last = weights.iloc[:, -1].sort_values(ascending=False, kind="stable")
+    columns = [TableColumn("model", "Model", list(last.index))]
+    shares = [("weight", f"in {last.name}", last)]
+    if weights.shape[1] > 1:
+        shares.append(("mean_weight", f"in {weights.shape[1]} rounds", means[last.index]))
+    for name, heading, values in shares:
+        cells = ["absent" if np.isnan(share) else f"{share:.1%}" for share in values]
+        columns.append(TableColumn(name, heading, values.tolist(), cells))
+    return data_table(title, columns)
+
+
+def _mean_weights(path: Path, hub: HubFiles) -> pd.Series:
     config = hub.config
     table = read_file(path, [MODEL, *config.kinds, "weight"]).to_pandas(strings_to_categorical=True)
     if not {MODEL, "weight"} <= set(table):
         raise BayesensError(f"{path}: has no columns {MODEL} and weight")
-    weights = pd.Series(numbers(table["weight"]))
-    if (bad := ~(np.isfinite(weights) & (weights >= 0))).any():
-        raise BayesensError(
-            f"{path}: the weight on line {bad.argmax() + 2} is not a number from 0 up"
-        )
-    keys = [target_ids(table, config).to_numpy(), table[MODEL].to_numpy(dtype=object)]
-    totals = weights.groupby(keys).sum()
-    return {
-        target: own.droplevel(0) / own.sum()
-        for target, own in totals.groupby(level=0)
-        if own.sum() > 0
-    }
+    weights = numbers(table["weight"])
+    if (is_bad := ~(np.isfinite(weights) & (weights >= 0))).any():
+        line = is_bad.argmax() + _FIRST_ROW_LINE
+        raise BayesensError(f"{path}: the weight on line {line} is not a number from 0 up")
+    known = [name for name in table if name in (MODEL, TYPE, *config.kinds)]
+    return weights_against_rivals(table[known].assign(weight=weights), config)["weight"]
 
 
 def _fit(path: Path) -> SplineFit | None:

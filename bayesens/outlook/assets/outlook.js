@@ -39,8 +39,9 @@ function numberColumns(outlook, place) {
     }));
   };
   const rateCell = (at) => {
-    const [low, , median, , high] = fan[at].map(rate);
-    return median === null ? "" : `${formatNumber(median)} (${range(low, high)})`;
+    const written = (value) => (value > 0 && value < 100 ? value.toPrecision(3) : formatNumber(value));
+    const [low, , median, , high] = fan[at].map(rate).map(written);
+    return median && `${median} (${low} to ${high})`;
   };
   return [
     { heading: "median", cell: (at) => formatNumber(fan[at][MEDIAN]) },
@@ -55,7 +56,7 @@ function numberColumns(outlook, place) {
       value: (at) => chances[at][way],
       cell: (at) => formatChance(chances[at][way]),
     })),
-    { heading: "chances", cell: (at) => chanceBar((categories ?? chances)[at]) },
+    { heading: "fall to rise", cell: (at) => chanceBar((categories ?? chances)[at]) },
     ...(categories ? CATEGORIES : []).map((name, way) => {
       return { name: `chance_${name}`, value: (at) => categories[at][way] };
     }),
@@ -93,7 +94,7 @@ function showPeak({ peaks }, place) {
   const bars = { type: "bar", x: peaks.weeks, y: peaks.chances[place], name: "" };
   const style = { marker: { color: "#7b5ea7" }, hovertemplate: "%{x|%-d %b}: %{y:.1%}" };
   return drawChart(byId("peak-chart"), [{ ...bars, ...style }], {
-    xaxis: { type: "date", tickformat: "%-d %b" },
+    xaxis: { type: "date", tickformat: "%-d %b", nticks: 8, tickangle: 0 },
     yaxis: { tickformat: ".0%", nticks: 4, title: { text: "chance of the peak" } },
   });
 }
@@ -132,7 +133,7 @@ export async function showOutlook(target) {
   const absent = Object.entries({ round: round.id, model, place: location })
     .filter(([choice, value]) => wasRefused(choice, value))
     .map(([choice]) => `The ${choice} that was chosen has no forecast here, so another is shown.`);
-  const doubts = outlook.flags.filter((flag) => flag.place === place).map((flag) => flag.sentence);
+  const doubts = outlook.doubts[place] ?? [];
   const caveats = [...absent, ...doubts].map((text) => element("p", { class: "caveat" }, text));
   byId("doubts").replaceChildren(...caveats);
   byId("sentence").textContent = outlook.sentences[place];

@@ -4,7 +4,8 @@ import { drawChart, GREY, legendKey, lineStyle, plain } from "./charts.js";
 import { compared, offer, withdraw } from "./choices.js";
 import { contents, fillOnce, unpack } from "./parts.js";
 
-const FEWEST_COLOURED = 5;
+const LEADERS = 4;
+const MARGIN = 1.15;
 
 // Draw the coloured models' lines over one grey trace of all the others.
 function modelTraces({ x, lines, connect }, coloured) {
@@ -20,13 +21,21 @@ function modelTraces({ x, lines, connect }, coloured) {
   return [{ ...behind, mode: "lines", line: { color: GREY, width: 0.7 } }, ...traces.reverse()];
 }
 
+// Fit an axis of ratios to the coloured lines, since one wild model would flatten them.
+function fitRatios({ lines, layout }, coloured) {
+  const shown = lines.filter(({ model }) => coloured.includes(model));
+  const ratios = [1, ...shown.flatMap(({ y }) => y.filter(Boolean))];
+  const range = [Math.min(...ratios) / MARGIN, Math.max(...ratios) * MARGIN];
+  layout.yaxis.range = range.map(Math.log10);
+}
+
 async function showPart(slot, isCompared) {
   const part = await unpack(slot.dataset.part);
   fillOnce(slot, slot.dataset.part, part.markup);
   let coloured = [];
   if (isCompared) {
     const models = compared(part.models).filter((model) => part.models.includes(model));
-    const leaders = models.length ? [] : part.models.slice(0, FEWEST_COLOURED - 1);
+    const leaders = models.length ? [] : part.models.slice(0, LEADERS);
     coloured = [...new Set([...part.featured, ...models, ...leaders])];
     const keys = coloured.map((model, number) => legendKey("line", lineStyle(number).color, model));
     if (part.models.length > coloured.length) keys.push(legendKey("line", GREY, "other models"));
@@ -34,6 +43,7 @@ async function showPart(slot, isCompared) {
   }
   for (const [number, target] of slot.querySelectorAll(".chart").entries()) {
     const figure = structuredClone(part.figures[number]);
+    if (figure.lines && figure.layout.yaxis.type === "log") fitRatios(figure, coloured);
     const traces = figure.traces ?? modelTraces(figure, coloured);
     await drawChart(target, traces, { hovermode: "x unified", ...figure.layout });
   }
