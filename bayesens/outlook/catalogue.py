@@ -69,13 +69,12 @@ class Catalogue:
         trends = find_trends(series)
         table, sentences = outlook_table(series, trends), place_sentences(series, trends)
         if not listing.rounds:
-            heading = tag("h2", series.quantity.description)
+            heading = tag("h2", f"Outlook for {name}")
             source = tag("p.note", f"{note} {trends.definition}".strip())
             first = _opening_place(series, self.first_places)
             self._unscripted.append([heading, tag("p.sentence", sentences[first]), source, table])
         kept = _RECENT_DATES if listing.latest else _dates_kept(series.reported)
         content = _numbers(series, trends, kept) | {
-            "description": series.quantity.description,
             "period": series.quantity.period,
             "note": note,
             "definition": trends.definition,

@@ -16,11 +16,13 @@ from bayesens.outlook.packing import as_json, packed
 
 # The scripts are modules, which are joined in this order in place of importing each other.
 _SCRIPTS = ("parts", "choices", "tables", "charts", "fan", "outlook", "panels", "main")
+# This runs before the body is read, so that no time goes on laying out the unscripted page.
+_START = 'document.documentElement.classList.add("running");'
 _IMPORT = re.compile(r'^import [^;]*? from "\./\w+\.js";\n', re.MULTILINE)
 _CHART_CHOICES = {
-    "span": ("Show", {"recent": "Recent weeks", "year": "A year", "all": "All data"}),
-    "interval": ("Intervals", {"95": "50% and 95%", "50": "50%", "none": "None"}),
-    "scale": ("Scale", {"linear": "Linear", "log": "Logarithmic", "rate": "Per 100,000"}),
+    "span": ("Show", {"recent": "Recent", "year": "A year", "all": "All data"}),
+    "interval": ("Intervals", {"95": "50%, 95%", "50": "50%", "none": "None"}),
+    "scale": ("Scale", {"linear": "Linear", "log": "Log", "rate": "Per 100,000"}),
 }
 
 
@@ -49,7 +51,7 @@ class ReportViews:
 def write_page(
     title: str, facts: str, catalogue: Catalogue, report: ReportViews | None = None
 ) -> str:
-    """Give the whole page. Its policy lets only its own two scripts run, and nothing load."""
+    """Give the whole page. Its policy lets only its own scripts run, and nothing load."""
     report = report or ReportViews()
     series = catalogue.contents()
     views = {"Outlook": _outlook_view(catalogue)} if series else {}
@@ -64,7 +66,7 @@ def write_page(
     script, (library, library_hash) = _script(), _chart_library()
     policy = (
         "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
-        f"script-src {_hash(script.encode())} {library_hash}"
+        f"script-src {_hash(_START.encode())} {_hash(script.encode())} {library_hash}"
     )
     head = (
         tag("meta", charset="utf-8"),
@@ -72,12 +74,13 @@ def write_page(
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("title", title),
         tag("style", Html(_asset("page.css"))),
+        tag("script", Html(_START)) if views else None,
     )
     tabs = [tag("button", name, type="button", data_tab=name.lower()) for name in views]
     main = (
         tag("header", tag("h1", title), tag("p.note", facts)),
         report.banner,
-        tag("noscript", tag("p.caveat", "Charts and choices need scripts. The tables are below.")),
+        tag("p.caveat.unscripted", "For charts and choices, open this file in a web browser."),
         tag("nav.scripted", tabs, aria_label="Views") if len(views) > 1 else None,
         _controls(report.models) if views else tag("p", "No target is a series over time."),
         [tag("section", content, data_view=name.lower()) for name, content in views.items()],
@@ -167,7 +170,7 @@ def _outlook_view(catalogue: Catalogue) -> Content:
         ),
         tag("div", tag("h2", "Every place"), tag("div", id="places"), id="every-place"),
     )
-    return tag("div.scripted", scripted), tag("noscript", catalogue.unscripted)
+    return tag("div.scripted", scripted), tag("div.unscripted", catalogue.unscripted)
 
 
 def _asset(name: str) -> str:

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from bayesens.outlook.series import LOWER_50, LOWER_95, MEDIAN, UPPER_50, UPPER_95, SeriesOutlook
 from bayesens.outlook.trends import Trends
+from bayesens.surveillance.observations import UNNAMED_LOCATION
 
+_WITH_ARTICLE = ("United States", "United Kingdom", "District of Columbia", "Netherlands")
 _DIGITS = 3
 _MOST_DECIMALS = 12
 _DIRECTIONS = ("a fall", "little change", "a rise")
@@ -74,15 +76,16 @@ def period_name(series: SeriesOutlook, day: pd.Timestamp) -> str:
 
 def place_sentences(series: SeriesOutlook, trends: Trends) -> list[str]:
     """Say in one sentence for each place what is coming there."""
+    subjects = [_subject(series, location, name) for location, name in series.places["name"].items()]
     if trends.headline is None:
-        return [f"{name} has a forecast of the peak alone." for name in series.places["name"]]
+        return [f"{subject}: only the peak is forecast." for subject in subjects]
     is_count = series.quantity.is_count
     when = period_name(series, series.dates[trends.headline])
     fans = rounded(trends.at_headline(series.fans), is_count)
     starts = rounded(trends.starts[["reported", "level"]], is_count)
     columns = (trends.at_headline(trends.chances), fans, trends.starts["date"], starts)
     sentences = []
-    for name, chances, fan, day, start in zip(series.places["name"], *columns, strict=True):
+    for subject, chances, fan, day, start in zip(subjects, *columns, strict=True):
         verdict = _verdict(chances)
         if math.isnan(fan[MEDIAN]):
             told = f"{verdict} by {when}" if verdict else f"there is no forecast for {when}"
@@ -90,7 +93,7 @@ def place_sentences(series: SeriesOutlook, trends: Trends) -> list[str]:
             interval = f"95% interval {number(fan[LOWER_95])} to {number(fan[UPPER_95])}"
             told = f"about {number(fan[MEDIAN])} in {when} ({interval})"
             told = f"{verdict}, with {told}" if verdict else f"the forecast is {told}"
-        sentences.append(f"{name}: {told}{_start_clause(day, *start)}.")
+        sentences.append(f"{subject}: {told}{_start_clause(day, *start)}.")
     return sentences
 
 
@@ -133,6 +136,13 @@ def flag_sentences(series: SeriesOutlook) -> dict[int, list[str]]:
         sentence = f"{report} for {when} was doubted{cause}. {action}"
         sentences.setdefault(flag.place, []).append(sentence)
     return sentences
+
+
+def _subject(series: SeriesOutlook, location: str, name: str) -> str:
+    description = series.quantity.description
+    if location in ("", UNNAMED_LOCATION):
+        return description
+    return f"{description} in the {name}" if name in _WITH_ARTICLE else f"{description} in {name}"
 
 
 def _verdict(chances: np.ndarray) -> str:

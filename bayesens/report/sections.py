@@ -120,7 +120,7 @@ def _by_place(standings: Standings, cast: Cast, names: Mapping[str, str], name: 
     note = (
         f"The relative {SCORE_NAMES[standings.scores[0]]}, with the models compared afresh in "
         f"each place. Blue is better than {standings.baseline or 'their geometric mean'}, and "
-        "orange is worse. Choose a place's name to sort by it."
+        "orange is worse. Choose a place's name to sort by it, and scroll sideways for more."
     )
     if len(locations) > _MOST_HEAT_COLUMNS:
         which = "most often forecast"

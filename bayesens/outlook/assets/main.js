@@ -12,25 +12,25 @@ async function showView() {
   for (const tab of document.querySelectorAll("[data-tab]")) {
     tab.setAttribute("aria-pressed", tab.dataset.tab === view);
   }
-  const section = sections.find(({ hidden }) => !hidden);
-  const targets =
-    view === "outlook"
-      ? contents.series.flatMap((series) => series.targets)
-      : [...section.querySelectorAll("[data-target]")].map((panel) => panel.dataset.target);
-  const target = offer("target", [...new Set(targets)]);
   if (view === "outlook") {
     withdraw("period");
-    return showOutlook(target);
+    return showOutlook();
   }
+  const section = sections.find(({ hidden }) => !hidden);
+  const targets = [...section.querySelectorAll("[data-target]")].map((each) => each.dataset.target);
+  const target = offer("target", [...new Set(targets)]);
   withdraw("series", "place", "round", "model");
   byId("compare").hidden = true;
   return showPanels(section, target);
 }
 
 function showFailure(error) {
-  const told = `This browser could not show that choice (${error.message}). Try a newer one.`;
+  const told = `This browser could not draw the page (${error.message}). Try a newer one.`;
   document.querySelector("header").append(element("p", { class: "caveat", role: "alert" }, told));
   console.error(error);
+  // The tables that need no script are still there to read.
+  document.documentElement.classList.remove("running");
+  for (const section of document.querySelectorAll("[data-view]")) section.hidden = false;
 }
 
 // One drawing runs at a time, and only the newest of the choices that wait is drawn.
@@ -47,7 +47,6 @@ function refresh() {
 }
 
 if (contents.views.length) {
-  document.body.classList.add("running");
   onChoice(refresh);
   let width = innerWidth;
   addEventListener("resize", () => {

@@ -1,7 +1,7 @@
 // The outlook of the chosen target, round, model and place.
 
 import { drawChart } from "./charts.js";
-import { compared, offer, setting, wasRefused } from "./choices.js";
+import { chosen, compared, offer, setting, wasRefused } from "./choices.js";
 import { drawFan, formatNumber, MEDIAN, RATE_PEOPLE } from "./fan.js";
 import { byId, contents, element, fillOnce, unpack } from "./parts.js";
 
@@ -45,18 +45,18 @@ function numberColumns(outlook, place) {
   };
   return [
     { heading: "median", cell: (at) => formatNumber(fan[at][MEDIAN]) },
-    { heading: "50% interval", cell: (at) => range(fan[at][1], fan[at][3]) },
+    { heading: "50% interval", style: "optional", cell: (at) => range(fan[at][1], fan[at][3]) },
     { heading: "95% interval", cell: (at) => range(fan[at][0], fan[at][4]) },
     ...levels("", (value) => value),
-    ...(people ? [{ heading: "per 100,000 (95%)", cell: rateCell }] : []),
-    ...(people ? levels("_per_100000", rate) : []),
     ...DIRECTIONS.map((direction, way) => ({
       name: `chance_${direction}`,
       heading: direction,
       value: (at) => chances[at][way],
       cell: (at) => formatChance(chances[at][way]),
     })),
-    { heading: "fall to rise", cell: (at) => chanceBar((categories ?? chances)[at]) },
+    { heading: "fall to rise", style: "optional", cell: (at) => chanceBar((categories ?? chances)[at]) },
+    ...(people ? [{ heading: "per 100,000 (95%)", cell: rateCell }] : []),
+    ...(people ? levels("_per_100000", rate) : []),
     ...(categories ? CATEGORIES : []).map((name, way) => {
       return { name: `chance_${name}`, value: (at) => categories[at][way] };
     }),
@@ -65,14 +65,14 @@ function numberColumns(outlook, place) {
 
 function showNumbers(outlook, place, title) {
   const columns = numberColumns(outlook, place);
-  const hidden = (column) => (column.heading ? null : "");
+  const look = (column) => ({ class: column.style, hidden: column.heading ? null : "" });
   const headings = columns.map((column) => {
-    const attributes = { scope: "col", "data-name": column.name, hidden: hidden(column) };
+    const attributes = { scope: "col", "data-name": column.name, ...look(column) };
     return element("th", attributes, column.heading ?? "");
   });
   const rows = outlook.dates.map((date, at) => {
     const cells = columns.map((column) => {
-      const attributes = { "data-number": column.value?.(at), hidden: hidden(column) };
+      const attributes = { "data-number": column.value?.(at), ...look(column) };
       return element("td", attributes, column.cell?.(at) ?? "");
     });
     const day = new Date(date).toLocaleDateString("en-GB", DAY_FORMAT);
@@ -116,10 +116,19 @@ function offerRounds(rounds) {
   return rounds[at];
 }
 
-export async function showOutlook(target) {
-  const groups = contents.series.filter(({ targets }) => targets.includes(target));
+function offerSeries() {
+  // A rate change or a peak that was chosen among the scores is shown with its own series.
+  const asked = chosen("target", contents.series.flatMap(({ targets }) => targets));
+  const fallback = contents.series.find(({ targets }) => targets.includes(asked)).targets[0];
+  const listed = new Set(contents.series.map(({ targets }) => targets[0]));
+  const target = offer("target", [...listed], { fallback });
+  const groups = contents.series.filter(({ targets }) => targets[0] === target);
   const names = groups.map(({ name }) => name);
-  const series = groups[names.indexOf(offer("series", names))];
+  return groups[names.indexOf(offer("series", names))];
+}
+
+export async function showOutlook() {
+  const series = offerSeries();
   const round = offerRounds(series.rounds);
   const subjects = round.outlooks.map(({ model }) => model);
   const { model, part } = round.outlooks[subjects.indexOf(offer("model", subjects))];
@@ -138,7 +147,7 @@ export async function showOutlook(target) {
   byId("doubts").replaceChildren(...caveats);
   byId("sentence").textContent = outlook.sentences[place];
   byId("source").textContent = outlook.note;
-  byId("description").textContent = `${outlook.description}: ${name}`;
+  byId("description").textContent = name;
   byId("definition").textContent = outlook.definition;
   showNumbers(outlook, place, `${series.name} ${name} ${round.id} ${model}`);
   fillOnce(byId("tiles"), part, outlook.tiles);
@@ -151,6 +160,6 @@ export async function showOutlook(target) {
   byId("choose-scale").querySelector("[value=rate]").disabled = !outlook.populations[place];
   const settings = Object.fromEntries(["span", "interval", "scale"].map((n) => [n, setting(n)]));
   byId("aside").hidden = !outlook.tiles && !outlook.peaks?.sentences[place];
-  await showPeak(outlook, place);
-  await drawFan({ outlook, place, latest, model, rivals, models }, settings);
+  const shown = { outlook, place, latest, model, rivals, models };
+  await Promise.all([showPeak(outlook, place), drawFan(shown, settings)]);
 }
