@@ -15,7 +15,7 @@ from bayesens.outlook.html import Content, Html, tag
 from bayesens.outlook.packing import as_json, packed
 
 # The scripts are modules, which are joined in this order in place of importing each other.
-_SCRIPTS = ("parts", "choices", "tables", "charts", "fan", "outlook", "panels", "main")
+_SCRIPTS = ("parts", "turns", "choices", "tables", "charts", "fan", "outlook", "panels", "main")
 # This runs before the body is read, so that no time goes on laying out the unscripted page.
 _START = 'document.documentElement.classList.add("running");'
 _IMPORT = re.compile(r'^import [^;]*? from "\./\w+\.js";\n', re.MULTILINE)

@@ -6,6 +6,7 @@ import { byId } from "./parts.js";
 const DOUBT = "#d55e00";
 const LATEST = "#8a93a1";
 const DAY = 86_400_000;
+const DAYS_IN_52_WEEKS = 364;
 const WEEKS_SHOWN = { recent: 20, year: 52, all: Infinity };
 // The positions of each interval's ends among a fan's five levels, and its opacity in hex.
 const BANDS = { 95: [0, 4, "29"], 50: [1, 3, "47"] };
@@ -60,8 +61,9 @@ function dataTraces({ outlook, place, latest }, span) {
     const points = { x: shown.map((flag) => flag.date), y: shown.map((flag) => flag[field]) };
     return { ...points, name, mode: "markers", marker: { symbol, size: 11, color: DOUBT } };
   };
+  const earlier = pointsOf(history, row, span, DAYS_IN_52_WEEKS);
   const traces = [
-    span[0] > -Infinity && { ...pointsOf(history, row, span, 364), ...faint, name: "a year earlier" },
+    span[0] > -Infinity ? { ...earlier, ...faint, name: "a year earlier" } : null,
     latest && {
       ...pointsOf(history, row, span),
       ...dots,
@@ -77,7 +79,7 @@ function dataTraces({ outlook, place, latest }, span) {
     marks("reported", "doubted report", "x"),
     marks("assumed", "assumed", "circle"),
   ];
-  return traces.filter((trace) => trace && trace.y.some((value) => value !== null));
+  return traces.filter((trace) => trace?.y.some((value) => value !== null));
 }
 
 export function formatNumber(value) {

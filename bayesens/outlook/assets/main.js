@@ -4,11 +4,14 @@ import { chosen, offer, onChoice, withdraw } from "./choices.js";
 import { showOutlook } from "./outlook.js";
 import { showPanels } from "./panels.js";
 import { byId, contents, element } from "./parts.js";
+import { dropWaiting, runWaiting } from "./turns.js";
 
 async function showView() {
   const view = chosen("view", contents.views);
   const sections = [...document.querySelectorAll("[data-view]")];
-  for (const section of sections) section.hidden = section.dataset.view !== view;
+  for (const section of sections) {
+    section.classList.toggle("shown", section.dataset.view === view);
+  }
   for (const tab of document.querySelectorAll("[data-tab]")) {
     tab.setAttribute("aria-pressed", tab.dataset.tab === view);
   }
@@ -16,7 +19,7 @@ async function showView() {
     withdraw("period");
     return showOutlook();
   }
-  const section = sections.find(({ hidden }) => !hidden);
+  const section = sections.find(({ dataset }) => dataset.view === view);
   const targets = [...section.querySelectorAll("[data-target]")].map((each) => each.dataset.target);
   const target = offer("target", [...new Set(targets)]);
   withdraw("series", "place", "round", "model");
@@ -30,7 +33,6 @@ function showFailure(error) {
   console.error(error);
   // The tables that need no script are still there to read.
   document.documentElement.classList.remove("running");
-  for (const section of document.querySelectorAll("[data-view]")) section.hidden = false;
 }
 
 // One drawing runs at a time, and only the newest of the choices that wait is drawn.
@@ -41,8 +43,12 @@ function refresh() {
   const turn = ++newest;
   document.body.setAttribute("aria-busy", true);
   drawing = drawing.then(async () => {
-    if (turn === newest) await showView().catch(showFailure);
-    if (turn === newest) document.body.setAttribute("aria-busy", false);
+    if (turn !== newest) return;
+    dropWaiting();
+    await showView().catch(showFailure);
+    if (turn !== newest) return;
+    document.body.setAttribute("aria-busy", false);
+    runWaiting();
   });
 }
 

@@ -31,7 +31,8 @@ function numberColumns(outlook, place) {
   const categories = outlook.categories?.[place];
   const people = outlook.populations[place];
   const rate = (value) => value && Number(((RATE_PEOPLE * value) / people).toPrecision(3));
-  const range = (low, high) => (low === null ? "" : `${formatNumber(low)} to ${formatNumber(high)}`);
+  const range = (low, high) =>
+    low === null ? "" : `${formatNumber(low)} to ${formatNumber(high)}`;
   const levels = (suffix, convert) => {
     return LEVEL_NAMES.map((name, level) => ({
       name: name + suffix,
@@ -39,7 +40,8 @@ function numberColumns(outlook, place) {
     }));
   };
   const rateCell = (at) => {
-    const written = (value) => (value > 0 && value < 100 ? value.toPrecision(3) : formatNumber(value));
+    const written = (value) =>
+      value > 0 && value < 100 ? value.toPrecision(3) : formatNumber(value);
     const [low, , median, , high] = fan[at].map(rate).map(written);
     return median && `${median} (${low} to ${high})`;
   };
@@ -54,7 +56,11 @@ function numberColumns(outlook, place) {
       value: (at) => chances[at][way],
       cell: (at) => formatChance(chances[at][way]),
     })),
-    { heading: "fall to rise", style: "optional", cell: (at) => chanceBar((categories ?? chances)[at]) },
+    {
+      heading: "fall to rise",
+      style: "optional",
+      cell: (at) => chanceBar((categories ?? chances)[at]),
+    },
     ...(people ? [{ heading: "per 100,000 (95%)", cell: rateCell }] : []),
     ...(people ? levels("_per_100000", rate) : []),
     ...(categories ? CATEGORIES : []).map((name, way) => {
@@ -118,7 +124,10 @@ function offerRounds(rounds) {
 
 function offerSeries() {
   // A rate change or a peak that was chosen among the scores is shown with its own series.
-  const asked = chosen("target", contents.series.flatMap(({ targets }) => targets));
+  const asked = chosen(
+    "target",
+    contents.series.flatMap(({ targets }) => targets),
+  );
   const fallback = contents.series.find(({ targets }) => targets.includes(asked)).targets[0];
   const listed = new Set(contents.series.map(({ targets }) => targets[0]));
   const target = offer("target", [...listed], { fallback });

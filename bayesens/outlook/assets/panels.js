@@ -3,6 +3,7 @@
 import { drawChart, GREY, legendKey, lineStyle, plain } from "./charts.js";
 import { compared, offer, withdraw } from "./choices.js";
 import { contents, fillOnce, unpack } from "./parts.js";
+import { inTurn } from "./turns.js";
 
 const LEADERS = 4;
 const MARGIN = 1.15;
@@ -15,7 +16,9 @@ function modelTraces({ x, lines, connect }, coloured) {
   const traces = coloured.flatMap((model, number) => {
     const y = lines.find((line) => line.model === model)?.y;
     const style = { line: lineStyle(number), marker: { size: x.length > 12 ? 3 : 6 } };
-    return y ? [{ x, y, name: plain(model), mode: "lines+markers", connectgaps: connect, ...style }] : [];
+    return y
+      ? [{ x, y, name: plain(model), mode: "lines+markers", connectgaps: connect, ...style }]
+      : [];
   });
   const behind = { x: grey.map(([at]) => at), y: grey.map(([, y]) => y), hoverinfo: "skip" };
   return [{ ...behind, mode: "lines", line: { color: GREY, width: 0.7 } }, ...traces.reverse()];
@@ -29,18 +32,17 @@ function fitRatios({ lines, layout }, coloured) {
   layout.yaxis.range = range.map(Math.log10);
 }
 
-async function showPart(slot, isCompared) {
-  const part = await unpack(slot.dataset.part);
+// Colour the featured models and those that the reader compares, or else the leaders.
+function colouredModels({ models, featured }) {
+  const others = compared(models).filter((model) => models.includes(model));
+  return [...new Set([...featured, ...(others.length ? others : models.slice(0, LEADERS))])];
+}
+
+async function showPart(slot, part, coloured) {
   fillOnce(slot, slot.dataset.part, part.markup);
-  let coloured = [];
-  if (isCompared) {
-    const models = compared(part.models).filter((model) => part.models.includes(model));
-    const leaders = models.length ? [] : part.models.slice(0, LEADERS);
-    coloured = [...new Set([...part.featured, ...models, ...leaders])];
-    const keys = coloured.map((model, number) => legendKey("line", lineStyle(number).color, model));
-    if (part.models.length > coloured.length) keys.push(legendKey("line", GREY, "other models"));
-    slot.querySelector(".model-keys")?.replaceChildren(...keys);
-  }
+  const keys = coloured.map((model, number) => legendKey("line", lineStyle(number).color, model));
+  if (part.models?.length > coloured.length) keys.push(legendKey("line", GREY, "other models"));
+  slot.querySelector(".model-keys")?.replaceChildren(...keys);
   for (const [number, target] of slot.querySelectorAll(".chart").entries()) {
     const figure = structuredClone(part.figures[number]);
     if (figure.lines && figure.layout.yaxis.type === "log") fitRatios(figure, coloured);
@@ -60,6 +62,9 @@ export async function showPanels(section, target) {
     panel.hidden = panel.dataset.period !== period;
   }
   for (const slot of section.querySelectorAll("[data-part]")) {
-    if (!slot.closest("[hidden]")) await showPart(slot, isScores);
+    if (slot.closest("[hidden]")) continue;
+    const part = await unpack(slot.dataset.part);
+    const coloured = isScores ? colouredModels(part) : [];
+    await inTurn(slot, () => showPart(slot, part, coloured));
   }
 }
