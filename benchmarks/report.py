@@ -28,7 +28,8 @@ SEASON_START = "2024-08-01"
 
 # Make a choice, and give the milliseconds until the frame that shows it has been painted.
 CHOOSE = """async ([selector, value]) => {
-    const control = [...document.querySelectorAll(selector)].find((c) => c.checkVisibility() || c.name === "compare");
+    const control = [...document.querySelectorAll(selector)].find(
+        (each) => each.checkVisibility() || each.name === "compare");
     const start = performance.now();
     if (value === null) control.click();
     else {

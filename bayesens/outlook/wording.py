@@ -76,7 +76,9 @@ def period_name(series: SeriesOutlook, day: pd.Timestamp) -> str:
 
 def place_sentences(series: SeriesOutlook, trends: Trends) -> list[str]:
     """Say in one sentence for each place what is coming there."""
-    subjects = [_subject(series, location, name) for location, name in series.places["name"].items()]
+    subjects = [
+        _subject(series, location, name) for location, name in series.places["name"].items()
+    ]
     if trends.headline is None:
         return [f"{subject}: only the peak is forecast." for subject in subjects]
     is_count = series.quantity.is_count

@@ -1,7 +1,6 @@
-"""Hubs of a few rows, and a reader of the report's page."""
+"""Hubs of a few rows."""
 
 import json
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -50,20 +49,3 @@ def rows(values, ids=LEVELS, output_type="quantile", **task):
 def series(value, **columns):
     columns = {"target": "pox", "location": "aa", "date": ROUNDS[0]} | columns
     return pd.DataFrame(columns | {"observation": np.atleast_1d(value)})
-
-
-class Page(HTMLParser):
-    """A page's visible text, and its elements with their attributes."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.elements, self._pieces = [], []
-        self.feed(html)
-        self.text = " ".join(" ".join(self._pieces).split())
-
-    def handle_starttag(self, tag, attributes):
-        self.elements.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        if self.lasttag != "style":
-            self._pieces.append(data)

@@ -11,13 +11,13 @@ import bayesens as be
 from bayesens.hub.hub import files_of, open_hub
 from bayesens.hub.reader import RoundReader
 from bayesens.hub.truth.truths import Truths
-from bayesens.report import fans
-from bayesens.report.charts import charting
-from bayesens.report.curves import learned_curves
+from bayesens.report import outlooks
+from bayesens.report.charts import ChartSet
+from bayesens.report.curves import weight_curves
 from bayesens.report.scores import collect
 from bayesens.report.standings import Standings
 from bayesens.report.weights import read_weighings
-from tests.report.small_hubs import Page
+from tests.outlook.pages import Page
 
 TARGET, SPAN = "wk inc flu hosp", "2024-11-16:2024-12-21"
 TASK = ["reference_date", "location", "horizon"]
@@ -86,10 +86,15 @@ def test_the_leaderboard_is_a_plain_scorers(standings, plain, score):
     np.testing.assert_allclose(parts.sum(axis=1), table[score], rtol=1e-6)
 
 
-def test_each_horizon_and_round_is_compared_afresh(standings, plain):
-    for across, column, key in (("horizon", "horizon", 2), ("round", TASK[0], "2024-11-30")):
+def test_each_horizon_round_and_place_is_compared_afresh(standings, plain):
+    groups = [
+        ("horizon", TASK[2], 2),
+        ("round", TASK[0], "2024-11-30"),
+        ("location", TASK[1], "50"),
+    ]
+    for across, column, key in groups:
         expected, _ = pairwise(plain[plain[column].astype(str) == str(key)], "log_wis")
-        np.testing.assert_allclose(standings.by(across)[key].sort_index(), expected, rtol=1e-6)
+        np.testing.assert_allclose(standings.by(across)[key].dropna().sort_index(), expected, rtol=1e-6)
 
 
 def test_coverage_and_calibration_are_plain_counts(standings, plain):
@@ -115,14 +120,8 @@ def test_the_page_shows_the_states_and_the_nation_apart(report, plain):
 def test_the_page_needs_nothing_else(report):
     elements = Page(report.html).elements
     ids = [attributes["id"] for _, attributes in elements if "id" in attributes]
-    links = [
-        value.removeprefix("url(").removesuffix(")")
-        for _, attributes in elements
-        for name, value in attributes.items()
-        if name in ("href", "xlink:href", "src", "clip-path")
-    ]
-    assert len(ids) == len(set(ids)) and links and set(links) <= {f"#{name}" for name in ids}
-    assert "://" not in report.html and "script" not in dict(elements)
+    assert len(ids) == len(set(ids)) and "://" not in report.html
+    assert not any({"href", "src"} & set(attributes) for _, attributes in elements)
     ((_, frame),) = (each for each in Page(report._repr_html_()).elements if each[0] == "iframe")
     assert frame["srcdoc"] == report.html
 
@@ -131,17 +130,29 @@ def test_a_replay_is_marked_and_shows_its_weights_and_curves(report, replay):
     page = Page(report.html)
     assert "Replayed forecasts are retrospective" in page.text
     weights = pd.read_csv(replay / "weights/2024-12-21-our-blend.csv")
-    share = weights.groupby("model_id")["weight"].sum()["sim-early"] / weights["weight"].sum()
-    assert f"{share:.1%}" in page.text
-    pictures = [attributes["aria-label"] for tag, attributes in page.elements if tag == "svg"]
-    assert "relative weight against record" in pictures and "forecasts and data for 06" in pictures
-    assert "California (06)" in page.text and "forecasts and data for US" not in pictures
+    rivals = (weights["weight"] > 0).groupby([weights[name] for name in TASK]).transform("sum") - 1
+    counted = (weights["weight"] * rivals).groupby(weights["model_id"]).sum()
+    assert f"sim-early {counted['sim-early'] / counted.sum():.1%}" in page.text
+    assert "What sets the weights" in page.text and "recent score over" in page.text
+
+
+def test_a_model_gains_no_weight_from_samples_that_it_alone_gives(hub, replay, tmp_path):
+    shutil.copytree(replay, tmp_path / "copy")
+    path = tmp_path / "copy/weights/2024-12-21-our-blend.csv"
+    weights = pd.read_csv(path, dtype={"location": str}).assign(output_type="quantile")
+    alone = weights[weights["model_id"] == "sim-late"].assign(output_type="sample", weight=1.0)
+    pd.concat([weights, alone]).to_csv(path, index=False)
+    before, after = (
+        read_weighings(open_hub(hub, folder), ["our-blend"], ["2024-12-21"])[TARGET][0].weights
+        for folder in (replay, tmp_path / "copy")
+    )
+    pd.testing.assert_frame_equal(before, after)
 
 
 def test_a_formula_with_a_curve_for_each_model_is_drawn_too():
     scores = be.simulate_seasons(seasons=3, locations=2, seed=1)
-    with charting():
-        page = Page(learned_curves(be.SplineStack("a + b ~ season_week").fit(scores), "then"))
+    fit = be.SplineStack("a + b ~ season_week").fit(scores)
+    page = Page(weight_curves(fit, "then", ChartSet()))
     assert f"rests on {len(scores)} earlier tasks" in page.text and "90% pointwise" in page.text
 
 
@@ -154,13 +165,43 @@ def test_a_damaged_table_of_weights_is_named_and_left_out(hub, replay, tmp_path)
     assert list(found.weights) == ["2024-12-14"]
 
 
-def test_a_fan_starts_from_the_data_of_its_due_day(hub):
-    series = fans._Series(
-        Truths(hub.read_truth(), files_of(hub).config), files_of(hub).config, TARGET, {}
-    )
-    then, latest = series.then("2024-12-21", "US"), series.latest("US")
-    assert then.index[-1] == pd.Timestamp("2024-12-14")
-    assert then.iloc[-1] == round(0.9 * latest["2024-12-14"])
+def test_an_outlook_has_the_data_of_its_due_day_beside_the_latest(report):
+    page = Page(report.html)
+    outlook, latest = page.outlook(TARGET), page.part(page.contents["series"][0]["latest"])
+    then = outlook["reported"]["values"][outlook["locations"].index("US")]
+    now = latest["values"][latest["locations"].index("US")][latest["dates"].index("2024-12-14")]
+    assert outlook["reported"]["dates"][-1] == "2024-12-14" and then[-1] == round(0.9 * now)
+    assert outlook["names"][outlook["opening"]] == "California"
+
+
+def test_every_model_has_its_own_quantiles_to_compare(hub, report):
+    page = Page(report.html)
+    rivals = page.part(page.contents["series"][0]["rounds"][0]["rivals"])
+    rows = hub.read_output(models="sim-late", rounds="2024-12-21").astype({"location": str})
+    rows = rows[(rows["location"] == "06") & (rows["output_type_id"] == "0.975")]
+    fan = rivals["fans"][rivals["models"].index("sim-late")][rivals["locations"].index("06")]
+    assert [levels[-1] for levels in fan] == list(rows.sort_values("horizon")["value"].round())
+
+
+def test_old_rounds_give_way_to_the_size_of_the_page(hub, monkeypatch):
+    monkeypatch.setattr(outlooks, "_MOST_BYTES", 0)
+    page = Page(be.report_hub(hub, rounds="2024-12-07:2024-12-21").html)
+    assert [each["id"] for each in page.contents["series"][0]["rounds"]] == ["2024-12-21"]
+    assert "the outlook starts at the round 2024-12-21" in page.text and "the 2 rounds" in page.text
+
+
+def test_saved_flags_are_shown_and_a_damaged_file_is_named(hub, replay, tmp_path):
+    shutil.copytree(replay, tmp_path / "copy")
+    (tmp_path / "copy/flags").mkdir(exist_ok=True)
+    head = "series,location,date,reported,assumed,probability,reason\n"
+    for day, value in (("2024-12-21", 12), ("2024-12-14", "twelve")):
+        path = tmp_path / f"copy/flags/{day}-our-blend.csv"
+        path.write_text(f"{head}{TARGET},06,2024-12-14,{value},340,0.9,lapse\n")
+    with pytest.warns(be.BayesensWarning, match="2024-12-14-our-blend.csv.*twelve"):
+        report = be.report_hub(hub, with_=tmp_path / "copy", rounds="2024-12-14:2024-12-21")
+    outlook = Page(report.html).outlook(TARGET)
+    (sentence,) = outlook["doubts"][str(outlook["locations"].index("06"))]
+    assert "report of 12" in sentence and "340 was assumed" in sentence
 
 
 def test_each_season_is_a_period_of_its_own(hub, cli, tmp_path):

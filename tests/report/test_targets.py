@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesens as be
-from tests.report.small_hubs import LEVELS, ROUNDS, Page, rows, series, write_hub
+from tests.outlook.pages import Page
+from tests.report.small_hubs import LEVELS, ROUNDS, rows, series, write_hub
 
 SPREAD = np.array([6.0, 9, 10, 11, 14])
 ORDER = ["low", "middling", "high"]
@@ -28,6 +29,38 @@ def test_proportions_keep_their_digits_and_get_a_small_offset(tmp_path):
     assert table.loc["t-near", "wis"] == pytest.approx(0.28e-4)
     assert "0.0000280" in page.text and "log(x + 0.0001)" in page.text
     assert table.loc["t-far", "log_wis"] > 0.3
+
+
+def test_the_error_of_the_median_ignores_the_intervals(tmp_path):
+    forecasts = {"t-wide": rows([0, 5, 11, 20, 40]), "t-narrow": rows(SPREAD + 4)}
+    table, _ = report_on(tmp_path, forecasts, series(10), {"baseline": "t-narrow"})
+    assert table["median_error"].to_dict() == {"t-wide": 1, "t-narrow": 4}
+    assert table.loc["t-wide", "median_error_relative"] == pytest.approx(0.25)
+
+
+def test_the_printed_leaderboard_has_the_added_models_wherever_they_rank(tmp_path):
+    forecasts = {f"t-m{miss}": rows(SPREAD + miss) for miss in range(7)}
+    write_hub(tmp_path / "hub", forecasts, series(10))
+    (tmp_path / "mine").mkdir()
+    rows(SPREAD + 9).to_csv(tmp_path / f"mine/{ROUNDS[0]}-my-last.csv", index=False)
+    rows(SPREAD, horizon=1).to_csv(tmp_path / f"mine/{ROUNDS[0]}-my-later.csv", index=False)
+    printed = repr(be.report_hub(tmp_path / "hub", with_=tmp_path / "mine"))
+    assert ["my-last", "8"] in [line.split()[:2] for line in printed.splitlines()]
+    assert "t-m5" not in printed and "no scored forecast yet: my-later" in printed
+
+
+@pytest.mark.parametrize(
+    ("last_release", "is_replay"), [("2031-01-01", False), ("2031-01-08", True)]
+)
+def test_a_forecast_is_a_replay_only_once_a_new_outcome_is_out(tmp_path, last_release, is_replay):
+    forecast = pd.concat(rows(SPREAD, horizon=ahead) for ahead in (-1, 0, 1))
+    truth = series([9, 10], date=["2030-12-28", ROUNDS[0]], as_of=["2031-01-01", "2031-01-08"])
+    write_hub(tmp_path / "hub", {"t-a": forecast}, truth[truth["as_of"] <= last_release])
+    (tmp_path / "mine").mkdir()
+    forecast.to_csv(tmp_path / f"mine/{ROUNDS[0]}-my-own.csv", index=False)
+    text = Page(be.report_hub(tmp_path / "hub", with_=tmp_path / "mine").html).text
+    assert ("retrospective" in text) == is_replay
+    assert ("my-own (not submitted)" in text) != is_replay
 
 
 def test_negative_values_have_no_log_scale(tmp_path):
@@ -142,8 +175,9 @@ def test_a_first_round_gets_its_fans_and_no_scores(tmp_path):
     truth = series([3, 4], date="2030-12-28", age=["old", "young"])
     table, page = report_on(tmp_path, forecasts, truth)
     assert table.empty and "2 tasks without a known outcome" in page.text
-    assert "The charts are for age young" in page.text
-    assert "no release dates" in page.text and "as it stood" not in page.text
+    assert page.outlook("pox, age old")["reported"]["values"] == [[3]]
+    assert page.outlook("pox, age young")["reported"]["values"] == [[4]]
+    assert "no release dates" in page.text
 
 
 def test_names_from_files_are_text(tmp_path):
@@ -152,7 +186,7 @@ def test_names_from_files_are_text(tmp_path):
     forecasts = {"t-a": rows(SPREAD, **task), "t-b": rows(SPREAD + 1, **task)}
     _, page = report_on(tmp_path, forecasts, series(10, **task), name=odd, units=odd)
     assert not any("onclick" in attributes for _, attributes in page.elements)
-    assert page.text.count(odd) >= 6
+    assert page.text.count(odd) >= 5
 
 
 def test_a_broken_file_is_named_without_its_folder(tmp_path):
