@@ -94,7 +94,9 @@ def test_each_horizon_round_and_place_is_compared_afresh(standings, plain):
     ]
     for across, column, key in groups:
         expected, _ = pairwise(plain[plain[column].astype(str) == str(key)], "log_wis")
-        np.testing.assert_allclose(standings.by(across)[key].dropna().sort_index(), expected, rtol=1e-6)
+        np.testing.assert_allclose(
+            standings.by(across)[key].dropna().sort_index(), expected, rtol=1e-6
+        )
 
 
 def test_coverage_and_calibration_are_plain_counts(standings, plain):
