@@ -7,6 +7,7 @@ from bayesens.errors import require_positive, whole_number
 from bayesens.memory import require_memory
 from bayesens.stacking.likelihood import softmax
 
+_BYTES_A_ROW, _BYTES_A_FORECAST = 500, 120
 _WEEKS = np.arange(10, 43)
 _CENTRES = np.array([-1.5, 0.0, 1.5])
 _COMPONENTS = ["a", "b", "c"]
@@ -70,7 +71,7 @@ def simulate_seasons(
     whole_number("locations", locations, 1)
     require_positive("season_sd", season_sd, zero=True)
     rows = int(seasons) * int(locations) * len(_WEEKS)
-    require_memory(500 * rows, f"simulating {rows:,} rows", "lower seasons or locations")
+    require_memory(_BYTES_A_ROW * rows, f"simulating {rows:,} rows", "lower seasons or locations")
     generator = np.random.default_rng(seed)
     season, location, week = np.indices((seasons, locations, len(_WEEKS))).reshape(3, -1)
     time = np.linspace(0, np.pi, len(_WEEKS))
@@ -124,7 +125,9 @@ def simulate_records(*, rows: int = 600, models: int = 8, seed: int | None = Non
     ['m1', 'm1_record', 'm1_width']
     """
     shape = (whole_number("rows", rows, 1), whole_number("models", models, 2))
-    require_memory(120 * rows * models, f"simulating {rows:,} rows", "lower rows or models")
+    require_memory(
+        _BYTES_A_FORECAST * rows * models, f"simulating {rows:,} rows", "lower rows or models"
+    )
     generator = np.random.default_rng(seed)
     present = generator.uniform(size=shape) < 0.5
     present[np.arange(rows), generator.integers(models, size=rows)] = True

@@ -145,10 +145,10 @@ def _wide(table: Table, models: Collection[str]) -> WeightTable:
 
 def _weight_columns(table: Table, models: Collection[str]) -> dict[str, str]:
     """Map the headings of a wide table's weights to their models' names."""
-    found = {table.find(name, name + SINGLE_BIN): name for name in models}
+    model_of = {table.find(name, name + SINGLE_BIN): name for name in models}
     # Names that differ only in case or punctuation may be two models'.
-    found |= {name: name for name in models if name in table.columns}
-    known = [heading for heading in table.columns if heading in found]
+    model_of |= {name: name for name in models if name in table.columns}
+    known = [heading for heading in table.columns if heading in model_of]
     unlike = (UNCERTAINTY, *(f"{c}_{side}" for c in table.columns for side in ("lower", "upper")))
     others = {
         heading: np.nan_to_num(values)
@@ -168,7 +168,7 @@ def _weight_columns(table: Table, models: Collection[str]) -> dict[str, str]:
             f"{table.source}: is not a saved fit or a table of weights, which has the columns "
             f"model_id and weight, or else a column for each model{which}"
         )
-    return {c: found.get(c, c) for c in table.columns if c in known or c in others}
+    return {c: model_of.get(c, c) for c in table.columns if c in known or c in others}
 
 
 def _weights_in(table: Table, heading: str) -> np.ndarray:

@@ -35,7 +35,9 @@ def make_provenance(spec: Spec, data: Surveillance, **facts: Any) -> dict[str, A
     design["contest"] = dataclasses.asdict(spec.contest)
     versions = {"bayesens": __version__, "python": platform.python_version()}
     versions |= {
-        name: found.version for name in _LIBRARIES for found in metadata.distributions(name=name)
+        name: installed.version
+        for name in _LIBRARIES
+        for installed in metadata.distributions(name=name)
     }
     record = {"spec": design, "seed": spec.seed, "versions": versions, "sha256": data.hashes()}
     return _plain(record | facts)
