@@ -41,6 +41,7 @@ from .pipeline.contest.hindcast import hindcast as hindcast
 from .pipeline.contest.train import train as train
 from .pipeline.hub_ensemble.api import ensemble_hub as ensemble_hub
 from .pipeline.hub_ensemble.result import HubEnsemble as HubEnsemble
+from .pipeline.hub_ensemble.study import join_scores as join_scores
 from .pipeline.hub_forecast.api import forecast_hub as forecast_hub
 from .pipeline.hub_forecast.result import HubForecast as HubForecast
 from .pipeline.spec.files import read_spec as read_spec

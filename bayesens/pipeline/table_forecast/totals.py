@@ -13,7 +13,18 @@ from bayesens.surveillance.weekly_table.table import WeeklyTable
 from bayesens.surveillance.weekly_table.values import COUNTS
 from bayesens.tables.labels import is_us_area, location_key, match_locations
 
-_TOTAL_WORDS = {"total", "totals", "subtotal", "statewide", "nationwide", "overall", "combined"}
+_TOTAL_WORDS = {
+    "total",
+    "totals",
+    "subtotal",
+    "statewide",
+    "nationwide",
+    "overall",
+    "combined",
+    "average",
+    "mean",
+    "median",
+}
 _TOTAL_NAMES = {"all", "sum", "state", "national", "nation", "wholestate", "gesamt", "insgesamt"}
 # A total that is named as one may stray so far from its parts' sum, over the latest weeks.
 _NAMED_TOLERANCE, _RECENT_WEEKS = 0.05, 26

@@ -27,7 +27,7 @@ _MOST_STRAY_REPEATS = 0.2
 _BOOKKEEPING_WORDS = {
     *("year", "yr", "season", "quarter", "month", "week", "wk", "epiweek", "day", "epi", "mmwr"),
     *("iso", "of", "number", "num", "no", "id", "index", "row", "code", "fips", "horizon", "lag"),
-    *("issue", "population", "pop", "lat", "latitude", "lon", "long", "longitude"),
+    *("issue", "population", "pop", "lat", "latitude", "lon", "long", "longitude", "x", "t"),
 }
 _MEASURE_WORDS = {
     *("admissions", "admitted", "hospitalizations", "hospitalisations", "cases", "deaths"),
@@ -218,7 +218,7 @@ def _locations(table: Table, places: list[str]) -> np.ndarray:
 
 
 def _number_columns(table: Table, taken: list[str]) -> list[str]:
-    """List the columns that may hold values: not those of week numbers, codes or populations."""
+    """List the columns that may hold values: not those of week numbers, codes or changes."""
     population = table.find(*POPULATIONS)
     return [
         column
@@ -231,7 +231,9 @@ def _number_columns(table: Table, taken: list[str]) -> list[str]:
 
 def _is_bookkeeping(column: str) -> bool:
     words = words_of(column)
-    return bool(words) and (set(words) <= _BOOKKEEPING_WORDS or words[-1] in ("id", "code", "fips"))
+    if not words:
+        return column == "#"
+    return set(words) <= _BOOKKEEPING_WORDS or words[-1] in ("id", "code", "fips", "change")
 
 
 def _holds_values(table: Table, column: str) -> bool:
@@ -259,7 +261,7 @@ def _value_column(table: Table, numbers: list[str]) -> str:
     admissions = [table.find(*names) for names in NHSN_ADMISSIONS.values()]
     choices = [column for column in numbers if column in admissions] or numbers
     if len(choices) != 1:
-        cause = f"any of {listing(choices)} could be the values"
+        cause = f"{listing(choices)} look like different measures, and not like places"
         raise ask_for(table, "value", cause if choices else "no column holds numbers")
     return choices[0]
 

@@ -1,5 +1,6 @@
 """A user's table as weekly series, with an account of how it was read."""
 
+import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,8 @@ from bayesens.tables.reading import Dialect, Source, Table, read_table
 
 # A table that never shows 0, though this share of its counts are 1, has left its zeros out.
 _SHARE_OF_ONES = 0.05
+# A place with so few weeks, and a name so like another's, may be that one misspelt.
+_FEW_WEEKS, _LIKENESS = 4, 0.75
 # A running total rises at most steps, and falls at hardly any.
 _LEAST_STEPS, _LEAST_RISING, _MOST_FALLING = 20, 0.5, 0.03
 
@@ -99,6 +102,7 @@ def read_weekly_table(
     units[name] = unit or units[name]
     series = {each: _weekly(table, rows, weeks, units[each]) for each, rows in cells.items()}
     _warn_if_cumulative(table, name, cells[name])
+    _warn_of_misspelt_places(table, series[name])
 
     rows, reading = series[name], dict(layout.taken)
     first, last = weeks.dates([rows["date"].min(), rows["date"].max()]).date
@@ -201,6 +205,19 @@ def _by_day_of_release(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
             f"{early['date'].iloc[-1].date()}; left out {len(early)} such unfinished weeks in all"
         )
     return rows.drop(early.index)
+
+
+def _warn_of_misspelt_places(table: Table, rows: pd.DataFrame) -> None:
+    dates = rows.groupby("location", sort=False)["date"].unique()
+    is_rare = dates.map(len) <= _FEW_WEEKS
+    usual = list(dates.index[~is_rare])
+    for name, its_dates in dates[is_rare].items():
+        absent = [other for other in usual if its_dates[0] not in dates[other]]
+        for other in difflib.get_close_matches(name, absent, n=1, cutoff=_LIKENESS):
+            warn(
+                f"{table.source}: {name!r} has only {len(its_dates)} of the weeks, and was taken "
+                f"for a place of its own; if it is {other!r}, spell the two alike"
+            )
 
 
 def _warn_if_cumulative(table: Table, name: str, rows: pd.DataFrame) -> None:

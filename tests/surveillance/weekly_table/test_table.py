@@ -210,6 +210,13 @@ def test_the_unit_is_told_from_the_heading_and_the_values(heading, values, unit)
     assert read_weekly_table(pd.DataFrame({"date": DATES[:2], heading: values})).unit == unit
 
 
+def test_a_place_that_may_be_misspelt_is_named():
+    misspelt = LONG.copy()
+    misspelt.loc[len(LONG) - 3, "County"] = "Adam"
+    with pytest.warns(be.BayesensWarning, match="'Adam' has only 1 .* if it is 'Adams'"):
+        read_weekly_table(misspelt)
+
+
 def test_bad_values_are_named():
     typo = WIDE.astype(str)
     typo.iloc[3, 1] = "7O0"
