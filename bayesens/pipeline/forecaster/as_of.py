@@ -21,6 +21,7 @@ from bayesens.surveillance.restatements import mended_release
 _WEEK = pd.Timedelta(weeks=1)
 # Enough to hold what one day's forecast needs, for the next day of a replay to find it again.
 _REMEMBERED = 64
+_RELEASES_COMPARED = 3
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,8 @@ class DataAsOf:
             data = self._published(series, day - weeks_back * _WEEK)
             if data is not None and not (versions and data.final.equals(versions[-1])):
                 versions.append(data.final)
+            if len(versions) > _RELEASES_COMPARED:
+                break
         return versions[1:]
 
     def _corrected(self, series: Series, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -194,11 +194,17 @@ class ComponentRunner:
 
     def _run(self, runs: list[_Run], now: Origin, weeks: int, draws: ComponentDraws) -> None:
         """Do the runs that are not remembered, and add all their results to ``draws``."""
-        waiting = [run for run in runs if run.origin == now or run not in self._quantiles]
-        tasks = [self._task(run, weeks if run.origin == now else 0) for run in waiting]
-        for run, outcome in zip(waiting, self._runner.run(tasks, "forecasts"), strict=True):
-            content = outcome.content or {"quantiles": {}, "paths": {}}
-            self._quantiles[run] = content["quantiles"]
+        present = [run for run in runs if run.origin == now]
+        earlier = [run for run in runs if run.origin != now and run not in self._quantiles]
+        # Trajectories take as long to save as to draw, and no later day needs them.
+        unkept = replace(self._runner, directory=None)
+        outcomes = unkept.run([self._task(run, weeks) for run in present], "forecasts")
+        outcomes += self._runner.run([self._task(run, 0) for run in earlier], "past forecasts")
+        for run, outcome in zip(present + earlier, outcomes, strict=True):
+            content = outcome.content or {"locations": [], "quantiles": [], "paths": {}}
+            self._quantiles[run] = dict(
+                zip(content["locations"], content["quantiles"], strict=True)
+            )
             if run.origin == now:
                 draws.paths[run.name] |= content["paths"]
                 self.reports.append((run.name, replace(outcome, content=bool(outcome.content))))

@@ -50,7 +50,7 @@ class DrawTask:
     seed: int
 
     def run(self) -> Outcome:
-        """Give ``quantiles`` and ``paths``, each by location."""
+        """Give the ``locations`` that have a forecast, their ``quantiles``, and their ``paths``."""
         outcome = Outcome()
         quantiles, paths = {}, {}
         for location, forecast_of in self._forecasters(outcome).items():
@@ -65,7 +65,10 @@ class DrawTask:
                 if self.weeks:
                     drawn = forecast.trajectories(self.count, min(reach, self.weeks), seed=seeds[1])
                     paths[location] = drawn.clip(0, _LARGEST).astype(np.float32)
-        outcome.content = {"quantiles": quantiles, "paths": paths} if quantiles else None
+        if quantiles:
+            # One array is much quicker to keep on disk than one for each location.
+            stacked = np.array(list(quantiles.values()))
+            outcome.content = {"locations": list(quantiles), "quantiles": stacked, "paths": paths}
         return outcome
 
     def _forecasters(self, outcome: Outcome) -> dict[str, Callable[[str], Any]]:

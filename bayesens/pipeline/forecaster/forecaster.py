@@ -266,7 +266,8 @@ class Forecaster:
             age = "1 week" if missing == 1 else f"{missing} weeks"
             notes.append(
                 f"the latest week of {series} was not out: the data ends on "
-                f"{self._last_date(origin)}, {age} before it should, so what is missing is forecast too"
+                f"{self._last_date(origin)}, {age} before it should, so what is missing is "
+                "forecast too"
             )
         if self._data.sound(origin).count().max() < SHORT_WEEKS:
             notes.append(

@@ -29,9 +29,16 @@ from bayesens.surveillance.restatements import (
 
 # A series or a location that has been silent for longer is not forecast.
 MOST_WEEKS_SILENT = 8
-# Counts fall to a hundredth of their mean, reporting changes within a season, and every component
-# must take the same scenarios.
-NOWCASTING = Nowcasting(offset_share=0.05, error_half_life=8, scenarios=200, pooled_scenarios=200)
+# Revisions end within half a year, counts fall to a hundredth of their mean, reporting changes
+# within a season, and every component must take the same scenarios.
+NOWCASTING = Nowcasting(
+    lags=26,
+    weeks_remembered=104,
+    offset_share=0.05,
+    error_half_life=8,
+    scenarios=200,
+    pooled_scenarios=200,
+)
 
 # A report is doubted, and flagged, if it is more likely bad than not, and is off by this factor.
 _LIKELY, _FAR_OFF = 0.5, 1.8

@@ -11,7 +11,6 @@ from bayesens.errors import listing
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.pipeline.forecaster.coupling import hub_orders
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
 from bayesens.pipeline.forecaster.sources import Series
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
@@ -99,6 +98,11 @@ class RoundForecaster:
         for request in filter(spans_locations, requests):
             if request.series in forecasts:
                 last_weeks[request.series] = max(last_weeks.get(request.series, 0), *request.weeks)
+        if not last_weeks:
+            return {}
+        # Few hubs need this, and it loads slowly.
+        from bayesens.pipeline.forecaster.coupling import hub_orders
+
         return {
             series: hub_orders(
                 forecasts[series], max(week - forecasts[series].origin.week, 1), self._spec.seed
