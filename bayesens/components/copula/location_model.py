@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     import pymc as pm
 
 # The priors' standard deviations, by term, on the log odds of the share and on the log scale.
-_SHARE_SDS = np.array([0.5, 0.25, 0.25])
+# A few calm weeks say little of how the next turn will be shared, so the first are narrow.
+_SHARE_SDS = np.array([0.35, 0.2, 0.2])
 _SCALE_SDS = np.array([0.5, 0.25, 0.25])
 # The partial autocorrelations over four horizons, where there are no errors to learn them from.
 _USUAL_PARTIALS = np.array([0.8, 0.0, 0.0])
@@ -55,7 +56,7 @@ class LocationCopula:
     horizon_slope, size_slope : float
         The prior's centres for the slopes of the share's log odds.
     prior_scale : float
-        A factor on the priors' standard deviations, which are 0.5 for the log odds and 0.25 for
+        A factor on the priors' standard deviations, which are 0.35 for the log odds and 0.2 for
         each slope.
 
     Examples
@@ -67,12 +68,12 @@ class LocationCopula:
     >>> errors = generator.normal(size=(200, 1, 2)) + generator.normal(size=(200, 30, 2))
     >>> fit = be.LocationCopula().fit(ndtr(errors / np.sqrt(2)))
     >>> fit.shares(2)[0].round(1)
-    array([0.4, 0.5])
+    array([0.5, 0.5])
     >>> fit.draw(5, horizons=4, seed=1).shape
     (5, 30, 4)
     """
 
-    share: float = 0.3
+    share: float = 0.4
     horizon_slope: float = 0.5
     size_slope: float = 0.3
     prior_scale: float = 1.0

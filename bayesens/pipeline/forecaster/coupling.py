@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from bayesens.components.copula.location_fit import LocationCopulaFit
 from bayesens.components.copula.location_model import LocationCopula
@@ -102,7 +102,7 @@ def _correlation_kept(
 
 def _normal_scores(paths: np.ndarray) -> np.ndarray:
     """Give the normal score of each value's rank in its week; a missing value's is 0."""
-    ranks = rankdata(paths, axis=0, nan_policy="omit" if np.isnan(paths).any() else "propagate")
+    ranks = pd.DataFrame(paths).rank().to_numpy()
     return np.nan_to_num(ndtri((ranks - 0.5) / len(paths)))
 
 
