@@ -87,6 +87,12 @@ def register(commands: Commands) -> None:
         default="linear",
         help="the mixture (the default), or the median or mean of each quantile, as hubs take",
     )
+    combine.add_argument(
+        "--coherent",
+        action="store_true",
+        help="make samples, means and cdfs describe the same mixture as the quantiles, as hub "
+        "ensemble does",
+    )
     add_covariate_flags(combine)
     combine.add_argument("--seed", type=int, default=0, help="for choosing samples (default: 0)")
     combine.add_argument(
@@ -206,10 +212,10 @@ def _combine_round(hub: Any, arguments: argparse.Namespace) -> None:
         )
         truth = described_truth(hub, arguments)
         given = arguments.newcomers, given_covariates(arguments), arguments.support, truth
-        weighed = weigh_output(fit, output, files_of(hub), *given)
+        weighed = weigh_output(fit, output, files_of(hub), *given, coherent=arguments.coherent)
         tables = {}
         if interval is None:
-            rows = weighed.pool.forecasts(arguments.seed, arguments.pool)
+            rows = weighed.rows(arguments.seed, arguments.pool)
         else:
             tables[arguments.interval_out] = weighed.with_intervals(
                 interval, arguments.seed, arguments.pool

@@ -110,17 +110,6 @@ def add_horizons_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_round_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the choice of ``--round`` or ``--rounds``, either of which sets ``rounds``."""
-    group = parser.add_mutually_exclusive_group(required=True)
-    group.add_argument("--round", dest="rounds", metavar="DATE", help="the round's id")
-    group.add_argument(
-        "--rounds",
-        metavar="FIRST:LAST",
-        help="replay these rounds, each with what was known when it was due",
-    )
-
-
 def add_with_flag(parser: argparse.ArgumentParser) -> None:
     """Add ``--with``, which sets the list ``with_``."""
     parser.add_argument(

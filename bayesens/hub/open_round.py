@@ -84,27 +84,34 @@ def describe_deadline(config: TasksConfig, round_id: str) -> str:
 
 def describe_data(config: TasksConfig, round_id: str, truth: pd.DataFrame) -> list[str]:
     """Say for each target how old its data is today or, for a past round, was on the due day."""
-    if DATE not in truth:
-        return []
     day = min(config.due(round_id) or config.today, config.today)
-    has_series = OBSERVATION in truth and truth[OBSERVATION].notna().any()
-    rows = truth[truth[OBSERVATION if has_series else ORACLE].notna() & (truth[DATE] < day)]
-    if AS_OF in rows and rows[AS_OF].notna().any():
-        dated_targets = target_ids(rows[rows[AS_OF].notna()], config).unique()
-        is_undated = ~target_ids(rows, config).isin(dated_targets)
-        rows = rows[is_undated | (rows[AS_OF].dt.normalize() <= day)]
     lines = []
-    for target, known in rows.groupby(target_ids(rows, config)):
-        if target and target not in config.targets:
+    for target, releases in _last_dates(config, truth, day).groupby("target"):
+        if releases[AS_OF].notna().any():
+            releases = releases[releases[AS_OF].dt.normalize() <= day]
+        if releases.empty or (target and target not in config.targets):
             continue
-        last = known[DATE].max()
-        age = f"{(day - last).days} days old"
+        last, released = releases[DATE].max(), releases[AS_OF].max()
+        line = f"the data of {target or 'the hub'!r} ends on {last:%Y-%m-%d}"
+        line += f", {(day - last).days} days old"
         if day != config.today:
-            age += " on the due day"
-        released = known[AS_OF].max() if AS_OF in known else pd.NaT
-        release = "" if pd.isna(released) else f", in the release of {released:%Y-%m-%d}"
-        lines.append(f"the data of {target or 'the hub'!r} ends on {last:%Y-%m-%d}, {age}{release}")
+            line += " on the due day"
+        if not pd.isna(released):
+            line += f", in the release of {released:%Y-%m-%d}"
+        lines.append(line)
     return lines
+
+
+def _last_dates(config: TasksConfig, truth: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """Give the last date before a day with a value, for each target and release."""
+    values = next((name for name in (OBSERVATION, ORACLE) if name in truth), None)
+    if values is None or DATE not in truth:
+        return pd.DataFrame(columns=["target"])
+    marks = sorted({name for keys in config.target_keys.values() for name in keys} & set(truth))
+    rows = truth.reindex(columns=[*marks, AS_OF, DATE])
+    rows = rows[truth[values].notna() & (truth[DATE] < day)].astype({AS_OF: "datetime64[s]"})
+    last = rows.groupby([*marks, AS_OF], dropna=False, as_index=False)[DATE].max()
+    return last.assign(target=target_ids(last, config))
 
 
 def _spelt(day: pd.Timestamp) -> str:

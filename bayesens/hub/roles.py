@@ -117,6 +117,8 @@ def _candidates(
             named[team] = models
         elif f"{team}-baseline".casefold() in map(str.casefold, models):
             with_baseline[team] = references
+        elif marked := [model for model in models if _HUB_MODEL.search(model.partition("-")[2])]:
+            named[team] = marked
         elif baselines and ensembles:
             with_both[team] = references
     if named or any(_named(models, "ensemble") for models in with_baseline.values()):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayesens.tables.files import decode, read_bytes
 # What a draft has where the user must write something.
 UNFILLED = "FILL_IN"
 
+_MOST_VALUES = 100_000
 _LARGEST_BYTES = 2**20
 _LONGEST_MESSAGE = 200
 _URI = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]*:\S+")
@@ -26,6 +28,16 @@ class RExpression(str):
 
 class _HubLoader(yaml.SafeLoader):
     """Safe loading that leaves dates as text, as the hubs' own reader does."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Refuse a field that is given twice, of which PyYAML would keep the last."""
+        names = set()
+        for key, _ in node.value:
+            if str(key.value) in names:
+                cause = f"the field {key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(problem=cause, problem_mark=key.start_mark)
+            names.add(str(key.value))
+        return super().construct_mapping(node, deep)
 
 
 _HubLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
@@ -59,6 +71,8 @@ def _fields(path: Path, content: bytes) -> dict[str, Any]:
         return {}
     if not isinstance(document, dict):
         raise BayesensError(f"{path}: must hold fields such as 'name: value', one on each line")
+    if len(list(islice(_values(document), _MOST_VALUES + 1))) > _MOST_VALUES:
+        raise BayesensError(f"{path}: its aliases expand to more than {_MOST_VALUES:,} values")
     return {str(name): value for name, value in document.items()}
 
 
@@ -98,17 +112,19 @@ def unfilled_in(path: Path) -> list[str]:
         fields = read_yaml(path)
     except BayesensError:
         return []
-    return [name for name, value in fields.items() if any(UNFILLED in t for t in _texts(value))]
+    return [name for name, value in fields.items() if UNFILLED in str(value)]
 
 
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            yield from _texts(item)
-    elif isinstance(value, str):
+def _values(document: object) -> Iterator[object]:
+    """Go through a document and all that is nested in it."""
+    waiting = [document]
+    while waiting:
+        value = waiting.pop()
         yield value
+        if isinstance(value, dict):
+            waiting += value.values()
+        elif isinstance(value, list):
+            waiting += value
 
 
 def is_true(value: object) -> bool:

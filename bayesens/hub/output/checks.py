@@ -21,7 +21,7 @@ from bayesens.hub.output.blocks import ForecastBlock, Forecasts, arrange, rule_i
 from bayesens.hub.output.tidy import Output, Tasks
 
 # Anything larger stands for infinity, and would overflow in the pool.
-_LARGEST_VALUE = 1e30
+LARGEST_VALUE = 1e30
 # R's all.equal, with which hubs compare a pmf's total with 1.
 _HUB_TOLERANCE = 1.5e-8
 # Probabilities that were rounded for the file are still good to score and to pool.
@@ -41,7 +41,7 @@ class Fault(NamedTuple):
     model: np.ndarray
 
 
-def row_faults(output: Output) -> Iterator[tuple[str, np.ndarray]]:
+def row_faults(output: Output, largest: float = LARGEST_VALUE) -> Iterator[tuple[str, np.ndarray]]:
     """Give each cause that makes a row unusable, with a mark on the rows that have it."""
     rows = output.rows
     types, level = rows[TYPE], numbers(rows[ID])
@@ -51,7 +51,7 @@ def row_faults(output: Output) -> Iterator[tuple[str, np.ndarray]]:
     has_id = ~types.isin(["mean", "median"])
     checks = {
         f"an output type is not one of {', '.join(OUTPUT_TYPES)}": ~types.isin(OUTPUT_TYPES),
-        "a value is missing or is not a finite number": ~(rows[VALUE].abs() < _LARGEST_VALUE),
+        "a value is missing or is not a finite number": ~(rows[VALUE].abs() < largest),
         "an output_type_id is missing": has_id & (rows[ID] == ""),
         "a mean or median has an output_type_id": ~has_id & (rows[ID] != ""),
         "a quantile's level is not a number from 0 to 1": (types == "quantile")

@@ -6,21 +6,23 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import listing
-from bayesens.hub.config.columns import TYPE
+from bayesens.hub.config.columns import TYPE, VALUE
 from bayesens.hub.config.output_rule import OutputRule
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.output.blocks import ForecastBlock, arrange, rule_ids
-from bayesens.hub.output.checks import block_faults, row_faults
+from bayesens.hub.output.checks import LARGEST_VALUE, block_faults, row_faults
 from bayesens.hub.output.tidy import Output
 from bayesens.hub.submission.samples import sample_problems
 from bayesens.hub.submission.wording import and_others, at_tasks
 
 
-def content_problems(output: Output, config: TasksConfig, round_id: str) -> list[str]:
-    """List what is wrong with the rows that are there."""
+def content_problems(
+    output: Output, config: TasksConfig, round_id: str, largest: float = LARGEST_VALUE
+) -> list[str]:
+    """List what is wrong with the rows that are there. From ``largest``, a value is infinite."""
     problems = []
     usable = np.ones(len(output.rows), dtype=bool)
-    for cause, marks in row_faults(output):
+    for cause, marks in row_faults(output, largest):
         problems.append(f"{cause}: row {marks.argmax() + 1}{and_others(marks.sum())}")
         usable &= ~marks
     for output_type in output.rows.loc[usable, TYPE].unique():
@@ -47,10 +49,14 @@ def content_problems(output: Output, config: TasksConfig, round_id: str) -> list
     return problems
 
 
-def fractional_counts(output: Output) -> list[str]:
-    """List the counts with a fraction, which ``tasks.json`` allows and a hub's README may not."""
+def odd_values(output: Output) -> list[str]:
+    """List what ``tasks.json`` allows but is seldom meant: huge values, and fractions of counts."""
     notes = []
+    if (is_huge := output.rows[VALUE].abs().between(LARGEST_VALUE, np.inf, "left")).any():
+        cause = f"a value is beyond {LARGEST_VALUE:g}, too large to be scored or pooled"
+        notes.append(at_tasks(output, cause, np.unique(output.task[is_huge])))
     is_outcome = output.rows[TYPE].isin(["quantile", "sample"]).to_numpy()
+    is_outcome = is_outcome & np.isfinite(output.rows[VALUE].to_numpy())
     for block in arrange(output, is_outcome):
         if block.rule and block.support.whole and not block.rule.limits.whole:
             has_fraction = (block.values % 1 > 0).any(axis=1)

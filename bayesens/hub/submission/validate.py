@@ -128,8 +128,11 @@ def _row_checks(
     output: Output, config: TasksConfig, round_id: str, model_id: str | None
 ) -> tuple[list[str], list[str]]:
     problems, notes = further_checks(output, config, round_id, model_id)
-    unsound = [*rules.content_problems(output, config, round_id), *dates.out_of_step(output)]
-    return [*unsound, *problems], [*rules.fractional_counts(output), *notes]
+    unsound = [
+        *rules.content_problems(output, config, round_id, np.inf),
+        *dates.out_of_step(output),
+    ]
+    return [*unsound, *problems], [*rules.odd_values(output), *notes]
 
 
 def _column_problems(columns: list[str], config: TasksConfig, round_id: str) -> list[str]:

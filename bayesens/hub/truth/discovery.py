@@ -28,6 +28,7 @@ from bayesens.tables.reading import Dialect, read_table
 
 # A snapshot that is named for the first day of its last week holds this much that is later.
 _REST_OF_WEEK = pd.Timedelta(days=6)
+_MOST_NAMED = 5
 
 
 def read_groups(
@@ -52,14 +53,17 @@ def read_groups(
         except BayesensError as error:
             passed_over[group.name] = str(error)
     if passed_over:
-        causes = "; ".join(list(passed_over.values())[:3])
+        causes = "; ".join(list(passed_over.values())[:_MOST_NAMED])
         advice = "name the observations with --truth 'TARGET=FILE'"
         if not by_target:
             raise NoRows(f"no table could be taken for a target ({causes}); {advice}")
         wanted = [target] if target else observed_targets(config)
         if lacking := [name for name in wanted if name not in by_target]:
             warn(f"no table could be taken for {listing(lacking)} ({causes}); {advice}")
-        config.habits.note(f"these tables are no target's data: {listing(passed_over)}")
+        for cause in list(passed_over.values())[:_MOST_NAMED]:
+            config.habits.note(f"passed over {cause}")
+        if unnamed := list(passed_over)[_MOST_NAMED:]:
+            config.habits.note(f"passed over {listing(unnamed)} too")
     return [rows for tables in by_target.values() for rows in without_overlaps(tables, config)]
 
 
@@ -105,8 +109,11 @@ class _GroupReader:
             for name in self._config.targets
             if name in by_target
         ]
+        others = listing((name for name in by_target if name not in self._config.targets), 3)
         if not tables:
-            raise BayesensError(f"{group.name}: is of {listing(by_target, 3)}")
+            raise BayesensError(f"{group.name}: is of {others or 'nothing'}, no target of the hub")
+        if others:
+            self._config.habits.note(f"passed over the rows of {others} in {group.name}")
         return tables
 
     def _read_file(self, path: Path, target: str | None) -> dict[str | None, pd.DataFrame]:

@@ -121,6 +121,8 @@ def test_metadata_is_demanded_in_the_hub_and_only_mentioned_outside(tmp_path, cl
         (METADATA + "methods: a: b\n", "line 4: is not valid YAML"),
         (METADATA + "methods: !!python/name:os.getcwd ''\n", "is not valid YAML"),
         (METADATA + "people: [{name: FILL_IN}]\n", "still a draft"),
+        (METADATA + "license: MIT\n", "line 4: is not valid YAML: the field 'license' is given"),
+        (METADATA + "loop: &a [*a]\n", "aliases expand"),
         ("- license\n", "must hold fields"),
     ],
 )
@@ -189,6 +191,14 @@ def test_a_team_designates_only_so_many_models(tmp_path):
 def test_a_check_that_needs_r_is_listed(tmp_path, function, argument):
     report = checked(tmp_path, function, [argument], rows())
     assert report.valid and report.notes[0].startswith(f"not checked: extra ({function})")
+
+
+def test_a_huge_value_passes_as_at_the_hub_but_is_not_written(tmp_path):
+    hub, exploded = sketch(tmp_path), rows(TASK, (8, 10, 1e40))
+    report = hub.validate(exploded)
+    assert report.valid and "too large" in report.notes[0]
+    with pytest.raises(be.BayesensError, match="not a finite number"):
+        hub.write(exploded, tmp_path / "out")
 
 
 def test_labels_with_commas_and_quotes_come_back_whole(tmp_path):

@@ -114,7 +114,8 @@ def test_a_table_for_each_target_is_told_by_its_name_and_values(tmp_path):
     }
     hub = hub_of(tmp_path, files, (FLU, COVID), (VISITS,))
     assert [known(hub, name) for name in (FLU, COVID, VISITS)] == [[10, 20], [30, 40], [0.01, 0.02]]
-    assert "rsv-hospital" in hub.inferred[0] and "flu-deaths" in hub.inferred[0]
+    passed_over = " ".join(line for line in hub.inferred if line.startswith("passed over"))
+    assert "rsv-hospital" in passed_over and "flu-deaths" in passed_over
 
 
 def test_a_column_for_each_target_in_a_folder_for_each_season(tmp_path):
