@@ -72,6 +72,11 @@ def test_with_no_errors_the_fit_is_the_prior():
         assert copula.fit(pits, SIZES).shares(6) == pytest.approx(copula.prior(21, SIZES).shares(6))
 
 
+def test_errors_that_never_vary_leave_the_dependence_over_horizons_alone():
+    copula = be.LocationCopula()
+    assert (copula.fit(np.full((8, 5, 4), 0.5)).partials == copula.prior(5).partials).all()
+
+
 def test_draws_are_uniform_and_correlate_as_the_shares_say():
     fit = be.LocationCopula().prior(3, [1, 10, 100])
     scores = ndtri(fit.draw(20_000, 6, seed=1))

@@ -68,7 +68,7 @@ class LocationCopula:
     >>> errors = generator.normal(size=(200, 1, 2)) + generator.normal(size=(200, 30, 2))
     >>> fit = be.LocationCopula().fit(ndtr(errors / np.sqrt(2)))
     >>> fit.shares(2)[0].round(1)
-    array([0.5, 0.5])
+    array([0.4, 0.5])
     >>> fit.draw(5, horizons=4, seed=1).shape
     (5, 30, 4)
     """
@@ -165,8 +165,9 @@ class LocationCopula:
         origins = int((~np.isnan(pits)).any(axis=(1, 2)).sum())
         fit = replace(self.prior(pits.shape[1], sizes), origins=origins)
         trajectories = pits.reshape(-1, pits.shape[2])
-        whole = trajectories[~np.isnan(trajectories).any(axis=1)]
-        if pits.shape[2] == 1 or not len(whole):
+        # This leaves out those with gaps, and runs of zeros, which look perfectly dependent.
+        whole = trajectories[np.ptp(trajectories, axis=1) > 0]
+        if not len(whole):
             return fit
         spaced = whole[:: 1 + len(whole) // _MOST_TRAJECTORIES]
         partials = GaussianCopula().fit(spaced, overlapping=overlapping).partials[0]

@@ -20,7 +20,7 @@ def test_every_trajectory_is_used_once_whatever_its_ties(draws):
 
 
 def test_each_week_takes_the_correlation_that_the_copula_gives_it():
-    copula, paths = be.LocationCopula().prior(12), [walks(seed) for seed in range(12)]
+    copula, paths = be.LocationCopula().prior(12), [walks(seed, 8000) for seed in range(12)]
     orders = joint_orders(paths, copula, np.random.default_rng(99))
     joint = np.array([each[order] for each, order in zip(paths, orders, strict=True)])
     pairs = np.triu_indices(12, 1)
