@@ -21,6 +21,8 @@ from bayesens.tables.labels import location_key
 _VARIANCE_LEFT = 1 / 3
 # Too few draws for their weeks can match by mere chance, which no gain makes up for.
 _LEAST_KEPT = 0.5
+# The nation is the sum of its states if its reports are this near theirs over the latest weeks.
+_SUM_TOLERANCE, _WEEKS_COMPARED = 0.02, 8
 
 
 def hub_orders(forecast: SeriesForecast, weeks: int, seed: int) -> dict[str, np.ndarray]:
@@ -29,19 +31,42 @@ def hub_orders(forecast: SeriesForecast, weeks: int, seed: int) -> dict[str, np.
     The nation, if it is among the locations, follows the sum of the rest.
     """
     paths = {name: each.future[:, :weeks] for name, each in forecast.trajectories.items()}
-    parts = [name for name in paths if location_key(name) != location_key("US")]
-    if not parts:
+    states = [name for name in paths if not _is_nation(name)]
+    if not states:
         return {name: np.arange(len(each)) for name, each in paths.items()}
     generator = generator_for(seed, forecast.origin.week, "copula", str(forecast.origin.series))
-    copula = LocationCopula().fit(*errors_of(forecast, parts), overlapping=True)
+    copula = LocationCopula().fit(*errors_of(forecast, states), overlapping=True)
     orders = dict(
-        zip(parts, joint_orders([paths[name] for name in parts], copula, generator), strict=True)
+        zip(states, joint_orders([paths[name] for name in states], copula, generator), strict=True)
     )
-    total = np.sum([paths[name][orders[name]] for name in parts], axis=0)
+    total = np.sum([paths[name][orders[name]] for name in states], axis=0)
     return {
         name: orders[name] if name in orders else order_like(each, total)
         for name, each in paths.items()
     }
+
+
+def with_summed_nation(forecast: SeriesForecast, weeks: int, seed: int) -> SeriesForecast:
+    """Make the nation's first weeks the sums of the other locations' joint draws.
+
+    Nothing changes unless the nation's latest reports are the sums of those locations' too, which
+    rates are not. With the same arguments, :func:`hub_orders` then gives draws that add up. The
+    nation's later weeks stay its own, on the trajectories that rank most like the sums.
+    """
+    nation = next(filter(_is_nation, forecast.trajectories), None)
+    states = [name for name in forecast.trajectories if name != nation]
+    if nation is None or not states:
+        return forecast
+    recent = forecast.reported.dropna(subset=nation).iloc[-_WEEKS_COMPARED:]
+    reported, added = recent[nation].sum(), recent[states].sum().sum()
+    if not abs(reported - added) <= _SUM_TOLERANCE * reported:
+        return forecast
+    orders, paths = hub_orders(forecast, weeks, seed), forecast.trajectories
+    future = paths[nation].future.copy()
+    future[orders[nation], :weeks] = sum(
+        paths[name].future[orders[name], :weeks] for name in states
+    )
+    return replace(forecast, trajectories=paths | {nation: replace(paths[nation], future=future)})
 
 
 def errors_of(forecast: SeriesForecast, locations: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -81,6 +106,10 @@ def order_like(trajectories: np.ndarray, leader: np.ndarray) -> np.ndarray:
     Both are shaped (draw, week). A total's own forecast follows the sum of its parts so.
     """
     return _matching(_normal_scores(trajectories), _normal_scores(leader))
+
+
+def _is_nation(location: str) -> bool:
+    return location_key(location) == location_key("US")
 
 
 def _correlation_kept(
