@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesens.errors import suggestion
+from bayesens.errors import BayesensError, suggestion
 from bayesens.surveillance.headings import DATES, LOCATIONS
 from bayesens.surveillance.observations import locations, without_repeats
 from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import Dialect, Source, Table, read_table
+
+_TARGETS = ("target", "series")
 
 
 def read_corrections(
@@ -27,7 +29,8 @@ def read_corrections(
     -------
     DataFrame
         ``target``, ``location`` (spelt as in ``known_locations``), ``date``, ``value``, and
-        ``line``, which places the row in its file for messages.
+        ``line``, which places the row in its file for messages. ``has_target`` tells whether the
+        row named its target.
     """
     name = "the corrections" if isinstance(source, pd.DataFrame) else None
     table = read_table(source, expect=("location", "date", "value"), name=name, dialect=dialect)
@@ -48,7 +51,19 @@ def read_corrections(
         }
     )
     rows = without_repeats(table, rows, "value")
-    return rows.assign(line=[table.where(row) for row in rows.index]).reset_index(drop=True)
+    lines = [table.where(row) for row in rows.index]
+    has_target = _named_targets(table)[rows.index] != ""
+    return rows.assign(line=lines, has_target=has_target).reset_index(drop=True)
+
+
+def require_week_dates(rows: pd.DataFrame, nearest: Iterable[pd.Timestamp]) -> None:
+    """Refuse a correction that is not dated as the data's nearest week is: it could mean two."""
+    for row, date in zip(rows.itertuples(), nearest, strict=True):
+        if row.date != date:
+            raise BayesensError(
+                f"{row.line}: no week is dated {row.date.date()}; a correction is of a whole week, "
+                f"such as that of {date.date()}"
+            )
 
 
 def _locations(table: Table, known: list[str]) -> list[str]:
@@ -65,9 +80,13 @@ def _locations(table: Table, known: list[str]) -> list[str]:
     return [known[places[name]] for name in names]
 
 
+def _named_targets(table: Table) -> np.ndarray:
+    column = table.find(*_TARGETS)
+    return table.text(column) if column else np.full(len(table), "", dtype=object)
+
+
 def _targets(table: Table, targets: Sequence[str]) -> list[str]:
-    column = table.find("target", "series")
-    names = [name or targets[0] for name in (table.text(column) if column else [""] * len(table))]
+    column, names = table.find(*_TARGETS), [name or targets[0] for name in _named_targets(table)]
     for row, name in enumerate(names):
         if name not in targets:
             cause = f"the data has no series of {name!r}; {suggestion(name, targets)}"

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from bayesens.atomic import StrPath
 from bayesens.errors import BayesensError, listing, naming, suggestion, warn
 from bayesens.hub.config.columns import MODEL, TYPE, typed
+from bayesens.hub.config.derived_targets import derived_targets
 from bayesens.hub.config.schedule import day_of
 from bayesens.hub.destination import Destination
 from bayesens.hub.hub import Hub, open_hub
@@ -23,18 +24,20 @@ from bayesens.hub.output.selection import (
 )
 from bayesens.hub.output.tidy import tidy_output
 from bayesens.hub.scoring.replay import compare_with_hub
+from bayesens.hub.truth.table import DATE
 from bayesens.hub.truth.truths import Truths
 from bayesens.outlook.hub_round import hub_outlook
 from bayesens.overwriting import protecting
 from bayesens.pipeline.engine.runner import Runner
 from bayesens.pipeline.forecaster.forecaster import Forecaster
 from bayesens.pipeline.forecaster.history import read_history
+from bayesens.pipeline.forecaster.sources import dates_like, week_of
 from bayesens.pipeline.hub_forecast.result import HubForecast
 from bayesens.pipeline.hub_forecast.round import RoundForecaster
 from bayesens.pipeline.hub_forecast.target_series import HubSource
 from bayesens.pipeline.spec.files import as_spec
 from bayesens.pipeline.spec.spec import Spec
-from bayesens.surveillance.corrections import read_corrections
+from bayesens.surveillance.corrections import read_corrections, require_week_dates
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import Source
@@ -117,7 +120,8 @@ def forecast_hub(
     hub_files, design = open_hub(hub), as_spec(spec)
     targets = chosen("target", target, hub_files.config.targets) if target else None
     sources = [history] if isinstance(history, pd.DataFrame) else listed(history or ())
-    truths = Truths(hub_files.read_truth(truth), hub_files.config, step=step)
+    observations = hub_files.read_truth(truth)
+    truths = Truths(observations, hub_files.config, step=step)
     wanted = _rounds(hub_files, rounds, truths)
     hub_files = with_as_of(hub_files, wanted, as_of)
     destination = None if out is None else Destination.of(hub_files, model_id, out)
@@ -138,7 +142,7 @@ def forecast_hub(
             source,
             Runner(side, workers, scheduler, is_shown and not is_replay),
             older={f"history {n}": read_history(each) for n, each in enumerate(sources, 1)},
-            corrections=_corrections(corrections, hub_files, truths, targets),
+            corrections=_corrections(corrections, hub_files, observations, targets),
         )
         places = _locations(locations, hub_files)
         round_forecaster = RoundForecaster(design, forecaster, source, targets, places)
@@ -223,16 +227,26 @@ def _locations(locations: str | Iterable[str] | None, hub: HubFiles) -> set[str]
 
 
 def _corrections(
-    source: Source | None, hub: HubFiles, truths: Truths, targets: Collection[str] | None
+    source: Source | None,
+    hub: HubFiles,
+    observations: pd.DataFrame,
+    targets: Collection[str] | None,
 ) -> pd.DataFrame | None:
     """Read corrections. A row that names no target is about the first series that is forecast."""
     if source is None:
         return None
-    series = [name for name in hub.config.targets if name not in truths.derived]
-    wanted = {truths.derived[n].base if n in truths.derived else n for n in targets or series}
+    bases = {name: derived.base for name, derived in derived_targets(hub.config).items()}
+    series = [name for name in hub.config.targets if name not in bases]
+    wanted = {bases.get(name, name) for name in targets or series}
     series.sort(key=lambda name: name not in wanted)
     locations = sorted(hub.config.labels("location") - {""}) or [UNNAMED_LOCATION]
-    return read_corrections(source, locations, series)
+    rows = read_corrections(source, locations, series)
+    if DATE in observations and pd.notna(latest := pd.to_datetime(observations[DATE]).max()):
+        require_week_dates(rows, dates_like(latest, week_of(rows["date"])))
+    if len(wanted) > 1 and not rows["has_target"].all():
+        line = rows.loc[~rows["has_target"], "line"].iloc[0]
+        warn(f"{line}: names no target, so it is taken to be about {series[0]!r}")
+    return rows
 
 
 def _warn_once_each(notes: Mapping[str, list[str]], wanted: tuple[str, ...]) -> None:

@@ -146,6 +146,8 @@ def test_corrections_replace_ignore_and_confirm(hub, truth, sound):
 def test_a_correction_that_matches_no_week_is_named(hub, truth):
     table = pd.DataFrame({"location": ["48"], "date": ["2026-01-03"], "value": [5]})
     assert "is not used" in forecast(hub, truth, corrections=table)[1]
+    with pytest.raises(be.BayesensError, match="no week is dated 2024-12-29"):
+        run(hub, truth, corrections=table.assign(date="2024-12-29"))
 
 
 def test_chosen_locations_get_the_forecasts_that_they_would_among_all(hub, truth, sound):
