@@ -45,7 +45,8 @@ _SHADE_NAMES = (
     "rise, over 50%",
     "rise, 80% or more",
 )
-_ARROWS = ("▼", "▽", "", "△", "▲")
+_SIGNS = ("↓", "→", "↑")
+_READING = "Each tile gives the chance of its likeliest course: ↑ rise, → steady or ↓ fall."
 _NEITHER = 2
 
 
@@ -80,7 +81,10 @@ def rising_places(series: SeriesOutlook, trends: Trends) -> Content:
         tag("div.tiles.named.totals", totals) if totals else None,
         tag(f"div.tiles.{layout}", parts),
         tag("ul.keys", keys[::-1]),
-        tag("p.note", "Each tile gives the chance of a rise." if layout != "many" else None),
+        tag(
+            "p.note",
+            _READING if layout != "many" else "Each square is a place. Point at one for its name.",
+        ),
     )
 
 
@@ -109,17 +113,17 @@ def _shades(chances: np.ndarray) -> np.ndarray:
 
 
 def _tile(location: str, name: str, chances: np.ndarray, shade: int | None, layout: str) -> Html:
-    told, rise = f"{name}: no forecast", ""
+    told, likeliest = f"{name}: the chances are not known", ""
     if shade is not None:
         told = f"{name}: rise {chance(chances[RISE])}, fall {chance(chances[FALL])}"
-        rise = f"{_ARROWS[shade]} {chance(chances[RISE])}" if layout == "named" else ""
+        likeliest = f"{_SIGNS[int(chances.argmax())]}{chance(chances.max())}"
     label: Content = None
     position = None
     if layout == "map":
-        label = tag("b", _ABBREVIATIONS[name]), tag("span", chance(chances[RISE]))
+        label = tag("b", _ABBREVIATIONS[name]), tag("span", likeliest)
         position = "grid-area:{}/{}".format(*_SPOTS[_ABBREVIATIONS[name]])
     elif layout == "named":
-        label = tag("b", name), tag("span", rise)
+        label = tag("b", name), tag("span", likeliest)
     # The list of places serves the keyboard, which would otherwise have to pass every tile.
     attributes = {"data_place": location, "title": told, "aria_label": told, "tabindex": -1}
     style = "" if shade is None else f"change{shade}"

@@ -13,6 +13,8 @@ DIRECTIONS = ("fall", "steady", "rise")
 _LEAST_CHANGE = 0.1
 _LEAST_COUNT = 2
 _DATES_AHEAD = 2
+# A change from a report that is more dates behind the other places' says little of the present.
+_MOST_DATES_BEHIND = 3
 _BY_CATEGORIES = (
     "A rise or a fall is the hub's own: any category of rate change above or below “stable”."
 )
@@ -25,8 +27,8 @@ class Trends:
     Attributes
     ----------
     starts : DataFrame
-        For each place: the ``date`` of its newest report, the value ``reported``, and the ``level``
-        that changes are measured from.
+        For each place: the ``date`` of its newest report and the value ``reported``, and the
+        ``level`` that changes are measured from, with its ``level_date``.
     chances : ndarray
         Of a fall, of little change and of a rise, with shape (place, date, direction).
     headline : int or None
@@ -65,7 +67,7 @@ def find_trends(series: SeriesOutlook) -> Trends:
 
 
 def _starts(series: SeriesOutlook) -> pd.DataFrame:
-    """Find each place's newest report. A nowcast of it, or an assumed value, sets the level."""
+    """Find each place's newest report. The newest nowcast, or an assumed value, sets the level."""
     reported = series.reported.to_numpy(dtype=float)
     count = len(series.places)
     days, values = np.full(count, np.datetime64("NaT", "ns")), np.full(count, np.nan)
@@ -77,12 +79,13 @@ def _starts(series: SeriesOutlook) -> pd.DataFrame:
         is_likely_right = flag.probability < 0.5
         if flag.date == days[flag.place] and not is_likely_right:
             levels[flag.place] = flag.assumed
-    columns = series.dates.get_indexer(pd.DatetimeIndex(days))
-    is_forecast = columns >= 0
-    nowcasts = np.full(count, np.nan)
-    nowcasts[is_forecast] = series.fans[is_forecast, columns[is_forecast], MEDIAN]
-    levels = np.where(np.isnan(nowcasts), levels, nowcasts)
-    return pd.DataFrame({"date": days, "reported": values, "level": levels})
+    level_days = days.copy()
+    for column in np.flatnonzero(series.dates <= pd.DatetimeIndex(days).max()):
+        day, nowcasts = series.dates.values[column], series.fans[:, column, MEDIAN]
+        is_newer = (day >= days) & ~np.isnan(nowcasts)
+        level_days[is_newer], levels[is_newer] = day, nowcasts[is_newer]
+    columns = {"date": days, "reported": values, "level_date": level_days, "level": levels}
+    return pd.DataFrame(columns)
 
 
 def _chances_from_quantiles(series: SeriesOutlook, starts: pd.DataFrame) -> np.ndarray:
@@ -97,7 +100,9 @@ def _chances_from_quantiles(series: SeriesOutlook, starts: pd.DataFrame) -> np.n
     # Mirrored, so that a value at the edge is no rise, just as it is no fall.
     rise = _chance_below(-series.quantiles[..., ::-1], -high)
     chances = np.stack([fall, np.maximum(1 - fall - rise, 0), rise], axis=-1)
-    is_ahead = series.dates.to_numpy() > starts["date"].to_numpy()[:, None]
+    is_ahead = series.dates.to_numpy() > starts["level_date"].to_numpy()[:, None]
+    is_current = starts["level_date"].isin(series.reported.index[-1 - _MOST_DATES_BEHIND :])
+    is_ahead &= is_current.to_numpy()[:, None]
     is_known = is_ahead & ~np.isnan(series.quantiles).any(axis=-1) & ~np.isnan(level)[:, None]
     return np.where(is_known[..., None], chances, np.nan)
 

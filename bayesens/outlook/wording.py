@@ -84,10 +84,11 @@ def place_sentences(series: SeriesOutlook, trends: Trends) -> list[str]:
     is_count = series.quantity.is_count
     when = period_name(series, series.dates[trends.headline])
     fans = rounded(trends.at_headline(series.fans), is_count)
-    starts = rounded(trends.starts[["reported", "level"]], is_count)
-    columns = (trends.at_headline(trends.chances), fans, trends.starts["date"], starts)
+    values = {name: rounded(trends.starts[name], is_count) for name in ("reported", "level")}
+    starts = trends.starts.assign(**values).to_dict("records")
+    columns = (trends.at_headline(trends.chances), fans, starts)
     sentences = []
-    for subject, chances, fan, day, start in zip(subjects, *columns, strict=True):
+    for subject, chances, fan, start in zip(subjects, *columns, strict=True):
         verdict = _verdict(chances)
         if math.isnan(fan[MEDIAN]):
             told = f"{verdict} by {when}" if verdict else f"there is no forecast for {when}"
@@ -95,7 +96,7 @@ def place_sentences(series: SeriesOutlook, trends: Trends) -> list[str]:
             interval = f"95% interval {number(fan[LOWER_95])} to {number(fan[UPPER_95])}"
             told = f"about {number(fan[MEDIAN])} in {when} ({interval})"
             told = f"{verdict}, with {told}" if verdict else f"the forecast is {told}"
-        sentences.append(f"{subject}: {told}{_start_clause(day, *start)}.")
+        sentences.append(f"{subject}: {told}{_start_clause(**start)}.")
     return sentences
 
 
@@ -157,11 +158,16 @@ def _verdict(chances: np.ndarray) -> str:
     return "the direction is uncertain"
 
 
-def _start_clause(day: pd.Timestamp, reported: float, level: float) -> str:
+def _start_clause(
+    date: pd.Timestamp, reported: float, level_date: pd.Timestamp, level: float
+) -> str:
     if math.isnan(reported):
         return ""
+    report = f"{number(reported)} reported for {day_name(date)}"
     if math.isnan(level):
-        return f", after a doubted report of {number(reported)} for {day_name(day)}"
-    if level == reported:
-        return f", after {number(reported)} reported for {day_name(day)}"
-    return f", after an estimated {number(level)} for {day_name(day)} ({number(reported)} reported)"
+        return f", after a doubted {report}"
+    if (level, level_date) == (reported, date):
+        return f", after {report}"
+    if level_date == date:
+        report = f"{number(reported)} reported"
+    return f", after an estimated {number(level)} for {day_name(level_date)} ({report})"

@@ -18,7 +18,6 @@ OTHERS = "#C4C9D1"
 ChartSpec = dict[str, Any]
 
 _DECIMALS = 4
-_RATIO_TICKS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 200)
 _DASHED = {"color": INK, "width": 1, "dash": "dash"}
 _LEVEL_RULE = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": _DASHED}
 _DIAGONAL = {"type": "line", "x0": 0, "x1": 1, "y0": 0, "y1": 1, "line": _DASHED}
@@ -61,8 +60,11 @@ def ratio_chart(table: pd.DataFrame, across: str, label: str) -> ChartSpec:
 def calibration_chart(table: pd.DataFrame, across: str, label: str) -> ChartSpec:
     """Chart each model's observed shares against the nominal ones."""
     shares = {"range": [0, 1.02], "tickformat": ".0%"}
-    layout = {"xaxis": shares | _title(across), "yaxis": shares | _title(label)}
-    layout["shapes"] = [_DIAGONAL]  # type: ignore[assignment]
+    layout = {
+        "xaxis": shares | _title(across),
+        "yaxis": shares | _title(label),
+        "shapes": [_DIAGONAL],
+    }
     return {
         "x": _numbers(table.columns),
         "lines": _model_lines(table),
@@ -130,8 +132,7 @@ def _round_axis(rounds: pd.Index) -> ChartSpec:
 
 
 def _ratio_axis(label: str) -> ChartSpec:
-    ticks = {"tickvals": _RATIO_TICKS, "ticktext": [f"{tick:g}" for tick in _RATIO_TICKS]}
-    return {"type": "log", "hoverformat": ".3f"} | ticks | _title(label)
+    return {"type": "log", "hoverformat": ".3f"} | _title(label)
 
 
 def _title(text: str) -> ChartSpec:

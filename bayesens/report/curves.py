@@ -55,7 +55,7 @@ def weight_curves(fit: SplineFit, round_id: str, charts: ChartSet) -> Html:
 
 def _shared(fit: SplineFit, panel: GroupPanel, name: str, charts: ChartSet) -> Html:
     slopes: pd.DataFrame = fit.slopes
-    is_its_slope = slopes["term"] == f"own({name})"
+    is_its_slope = slopes["term"].isin([f"own({name})", f"positive(own({name}))"])
     for column in fit.by:
         is_its_slope &= slopes[column] == panel.values[column]
     caption = _MEANINGS.get(name, "")

@@ -70,6 +70,17 @@ def test_only_recent_doubts_get_a_sentence():
     }
 
 
+def test_a_place_that_stopped_reporting_starts_from_its_nowcast_or_has_no_chances():
+    rows, reported = normal_forecast(100, dict.fromkeys("abc", 300), 10)
+    reported.iloc[-8:, 1:] = np.nan
+    nowcast = rows[(rows["location"] == "b") & (rows["date"] == "2031-01-11")]
+    series = series_of(pd.concat([rows, nowcast.assign(date=reported.index[-1])]), reported)
+    trends = find_trends(series)
+    current, nowcast, stale = trends.at_headline(trends.chances)
+    assert current[RISE] == 1 and nowcast[STEADY] == 1 and np.isnan(stale).all()
+    assert "300 for 4 Jan (100 reported for 9 Nov)" in place_sentences(series, trends)[1]
+
+
 def test_a_place_without_data_has_no_chances():
     rows, reported = normal_forecast(100, {"a": 100, "b": 100}, 10)
     series = series_of(rows, reported[["a"]])

@@ -7,6 +7,14 @@ import { inTurn } from "./turns.js";
 
 const LEADERS = 4;
 const MARGIN = 1.15;
+const POWERS = [-3, -2, -1, 0, 1, 2, 3];
+// The ticks within each power of ten, for an axis that spans fewer powers than the first number.
+const RATIO_STEPS = [
+  [0.5, [1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9]],
+  [1.1, [1, 1.5, 2, 3, 5, 7]],
+  [2.5, [1, 2, 5]],
+  [Infinity, [1]],
+];
 
 // Draw the coloured models' lines over one grey trace of all the others.
 function modelTraces({ x, lines, connect }, coloured) {
@@ -32,6 +40,14 @@ function fitRatios({ lines, layout }, coloured) {
   layout.yaxis.range = range.map(Math.log10);
 }
 
+// Mark an axis of ratios with plain numbers, and with fewer of them the further it runs.
+function tickRatios(axis) {
+  const decades = axis.range[1] - axis.range[0];
+  const [, steps] = RATIO_STEPS.find(([most]) => decades < most);
+  axis.tickvals = POWERS.flatMap((power) => steps.map((step) => Number(`${step}e${power}`)));
+  axis.ticktext = axis.tickvals.map(String);
+}
+
 // Colour the featured models and those that the reader compares, or else the leaders.
 function colouredModels({ models, featured }) {
   const others = compared(models).filter((model) => models.includes(model));
@@ -46,6 +62,7 @@ async function showPart(slot, part, coloured) {
   for (const [number, target] of slot.querySelectorAll(".chart").entries()) {
     const figure = structuredClone(part.figures[number]);
     if (figure.lines && figure.layout.yaxis.type === "log") fitRatios(figure, coloured);
+    if (figure.layout.yaxis.type === "log") tickRatios(figure.layout.yaxis);
     const traces = figure.traces ?? modelTraces(figure, coloured);
     await drawChart(target, traces, { hovermode: "x unified", ...figure.layout });
   }
