@@ -46,7 +46,7 @@ _SHADE_NAMES = (
     "rise, 80% or more",
 )
 _SIGNS = ("↓", "→", "↑")
-_READING = "Each tile gives the chance of its likeliest course: ↑ rise, → steady or ↓ fall."
+_READING = "Each tile gives the chance of its likeliest course: rise (↑), steady (→) or fall (↓)."
 _NEITHER = 2
 
 
@@ -68,11 +68,12 @@ def rising_places(series: SeriesOutlook, trends: Trends) -> Content:
             parts.append(_tile(location, names[place], chances[place], shade, layout))
         else:
             totals.append(_tile(location, names[place], chances[place], shade, "named"))
-    rising, falling = (int((chances[is_part, way] > _LIKELY).sum()) for way in (RISE, FALL))
+    counts = (chances[is_part] > _LIKELY).sum(axis=0)
+    rising, falling = (f"{counts[way]:,}" if counts[way] else "none" for way in (RISE, FALL))
     summary = (
         f"By {period_name(series, series.dates[trends.headline])}, a rise is more likely than not "
-        f"in {rising:,} of {counted(int((is_known & is_part).sum()), 'place')}, and a fall in "
-        f"{falling:,}."
+        f"in {rising} of {counted(int((is_known & is_part).sum()), 'place')}, and a fall in "
+        f"{falling}."
     )
     keys = [key("box", *entry) for entry in zip(CHANGES, _SHADE_NAMES, strict=True)]
     return join(
@@ -116,7 +117,8 @@ def _tile(location: str, name: str, chances: np.ndarray, shade: int | None, layo
     told, likeliest = f"{name}: the chances are not known", ""
     if shade is not None:
         told = f"{name}: rise {chance(chances[RISE])}, fall {chance(chances[FALL])}"
-        likeliest = f"{_SIGNS[int(chances.argmax())]}{chance(chances.max())}"
+        space = "" if layout == "map" else " "
+        likeliest = f"{_SIGNS[int(chances.argmax())]}{space}{chance(chances.max())}"
     label: Content = None
     position = None
     if layout == "map":

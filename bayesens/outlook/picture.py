@@ -84,7 +84,7 @@ def draw_outlook(figure: Figure, series: Sequence[SeriesOutlook], title: str, ba
             for place, cell in _cells(sheet, top, places, columns, height):
                 draw_peak_panel(sheet, cell, each, place)
             top += height * math.ceil(len(places) / columns) + _MARGIN
-    sheet.finish(top, _keys(drawn), (left, 0.74))
+    sheet.finish(top, _keys(drawn, past), (left, 0.74))
     return figure
 
 
@@ -95,7 +95,8 @@ def _chosen_places(series: SeriesOutlook) -> np.ndarray:
     newest = series.flags[series.flags["date"].isin(series.reported.index[-1:])]
     is_doubted = np.isin(positions, newest["place"])
     # Doubted reports may take half of the panels, so that the largest places still show.
-    is_doubted[np.flatnonzero(is_doubted)[np.argsort(-sizes[is_doubted])][_MOST_PANELS // 2 :]] = 0
+    largest_first = np.flatnonzero(is_doubted)[np.argsort(-sizes[is_doubted])]
+    is_doubted[largest_first[_MOST_PANELS // 2 :]] = False
     order = np.lexsort([-sizes, ~is_doubted, ~series.places["is_total"].to_numpy()])
     return np.sort(order[:_MOST_PANELS])
 
@@ -117,11 +118,11 @@ def _cells(
         yield int(place), PanelCell(_MARGIN + column * width, top + row * height, width, height)
 
 
-def _keys(series: Sequence[SeriesOutlook]) -> list[Artist]:
+def _keys(series: Sequence[SeriesOutlook], past: int) -> list[Artist]:
     if not series:
         return []
     keys: list[Artist] = [Line2D([], [], color=INK, linewidth=1, label="reported")]
-    if any(len(each.flags) for each in series):
+    if any(each.flags["date"].isin(each.reported.index[-past:]).any() for each in series):
         keys += [
             Line2D([], [], color=DOUBT, marker="x", linestyle="", label="doubted"),
             Line2D([], [], color=DOUBT, marker="o", markersize=4, linestyle="", label="assumed"),
