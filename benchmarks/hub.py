@@ -1,7 +1,7 @@
-"""Accuracy, speed and memory of ``hub ensemble`` on whole hubs.
+"""Accuracy, guards and speed of ``hub ensemble`` on the six contests.
 
-``python -m benchmarks.hub HUB [HUB ...] [--with DIR] [--only PART]``, where a hub
-is a clone of CDC's FluSight or RSV hub.
+``python -m benchmarks.hub HUBS [--release DIR] [--only PART]``. HUBS holds the folders that
+``benchmarks/contests.py`` names, and DIR is a checkout of the release to compare speed with.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -18,200 +17,159 @@ import numpy as np
 import pandas as pd
 
 import bayesens as be
-from bayesens.forecasts.calendar import MMWR
-from bayesens.hub.hub import files_of
-from bayesens.hub.roles import independent_models, roles_of
-from bayesens.hub.scoring.replay import score_ratio, task_scores
-from bayesens.hub.truth.truths import Truths
 from benchmarks.common import report
+from benchmarks.contests import CONTESTS, Contest, ratios
 
 OURS = "bayesens-ensemble"
-EQUAL = ". ~ 0 + own(record, mean=0, sd=0)"
-RECORD_ONLY = ". ~ 0 + own(record, mean=-8, sd=3) + own(excess, mean=-50, sd=0)"
-# CDC ranks the models that forecast this share of the tasks.
-RANKED_SHARE = 0.75
+VARIANTS = {
+    "equal weights": ". ~ 0 + own(record, mean=0, sd=0)",
+    "the record alone": ". ~ 0 + own(record, mean=-4.5, sd=2) + own(excess, mean=-50, sd=0)",
+}
+FLUSIGHT = CONTESTS[1]
+GUARDED_ROUND, COLD_ROUND, WARM_ROUND = "2025-01-11", "2025-05-24", "2025-05-31"
+REPEATS = 3
+DRAWS = 100
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("hubs", nargs="*", type=Path)
-    parser.add_argument("--with", dest="added", help="also replay with this folder's model added")
-    parser.add_argument("--only", choices=["accuracy", "variants", "outlier", "speed"])
+    parser.add_argument("hubs", nargs="?", type=Path)
+    parser.add_argument("--release", type=Path, help="a checkout of the release, to time")
+    parser.add_argument("--only", choices=["accuracy", "variants", "guards", "speed"])
     arguments = parser.parse_args()
-    if not arguments.hubs:
-        print("skipped: name the folders of hubs", file=sys.stderr)
+    if arguments.hubs is None:
+        print("skipped: name the folder of the hubs", file=sys.stderr)
+        return
     warnings.simplefilter("ignore", be.BayesensWarning)
-    for folder in arguments.hubs:
-        print(f"\n== {folder.name}")
+    with tempfile.TemporaryDirectory() as name:
+        hubs, scratch = arguments.hubs.resolve(), Path(name)
         if arguments.only in (None, "accuracy"):
-            report_accuracy(be.Hub(folder))
+            report_accuracy(hubs, scratch, "the default formula", None)
+            print("targets: a mean log ratio of at most 0.940; every natural ratio at most 1.01")
         if arguments.only in (None, "variants"):
-            report_variants(be.Hub(folder), arguments.added)
-        if arguments.only in (None, "outlier"):
-            report_outlier(be.Hub(folder))
+            for title, formula in VARIANTS.items():
+                report_accuracy(hubs, scratch, title, formula)
+        if arguments.only in (None, "guards"):
+            report_guards(hubs, scratch)
         if arguments.only in (None, "speed"):
-            report_speed(folder)
+            report_speed(hubs / FLUSIGHT.hub, scratch, arguments.release)
 
 
-def main_target(hub: be.Hub) -> str:
-    return next(
-        name
-        for name in files_of(hub).config.targets
-        if name.startswith("wk inc") and name.endswith("hosp")
-    )
+def ensemble(
+    contest: Contest, hubs: Path, scratch: Path, rounds: str, **options: object
+) -> be.HubEnsemble:
+    options |= {"target": contest.target, "cache": scratch / "cache" / contest.hub}
+    return be.ensemble_hub(hubs / contest.hub, rounds, progress=False, **options)
 
 
-def show(table: pd.DataFrame) -> None:
-    print(table.to_string(float_format="{:.3f}".format, na_rep=""), flush=True)
+def report_accuracy(hubs: Path, scratch: Path, title: str, formula: str | None) -> None:
+    rows = {}
+    for contest in CONTESTS:
+        first, *_, last = contest.rounds(hubs)
+        made = ensemble(contest, hubs, scratch, f"{first}:{last}", formula=formula)
+        scores = contest.scores(hubs, made.forecasts)
+        rows[contest.name] = ratios(scores, contest.ensemble_scores(hubs))
+    table = pd.DataFrame(rows).T.drop(columns="tasks")
+    table.loc["mean"] = table.mean()
+    print(f"\n{title}, over the hub's ensemble\n{table.round(4)}", flush=True)
 
 
-def report_accuracy(hub: be.Hub) -> None:
-    made = be.ensemble_hub(hub, ":", progress=False)
-    show(made.scores)
-    print("targets: FluSight 0.98 and 0.90 (goals 0.94, 0.85), RSV 0.99; coverage 0.90 to 0.98")
-    roles, rows = (
-        roles_of(files_of(hub)),
-        made.forecasts[made.forecasts["target"] == main_target(hub)],
-    )
-    by_round = {f"{day:%Y-%m-%d}": own for day, own in rows.groupby("reference_date")}
-    scores = task_scores(
-        files_of(hub),
-        by_round,
-        OURS,
-        Truths(hub.read_truth(), files_of(hub).config),
-        list(hub.models),
-    )
-    for season, group in scores[scores["target"] == main_target(hub)].groupby("season"):
-        wide = group.pivot(index="task", columns="model_id").drop(
-            columns=["target", "season", "measure"]
+def report_guards(hubs: Path, scratch: Path) -> None:
+    """Damage one round's file of its leading model, or give its lightest model the only samples."""
+    sane = ensemble(FLUSIGHT, hubs, scratch, GUARDED_ROUND)
+    models = sane.leaders.loc[FLUSIGHT.target].index
+    hub = be.Hub(hubs / FLUSIGHT.hub)
+
+    def with_rows(case: str, model: str, rows: pd.DataFrame) -> pd.DataFrame:
+        path = scratch / case / f"{GUARDED_ROUND}-{model}.csv"
+        path.parent.mkdir()
+        rows.drop(columns="model_id").to_csv(path, index=False)
+        return ensemble(FLUSIGHT, hubs, scratch, GUARDED_ROUND, with_=path.parent).forecasts
+
+    def quantiles_of(model: str) -> pd.DataFrame:
+        rows = hub.read_output(models=model, rounds=GUARDED_ROUND, target=FLUSIGHT.target)
+        return rows[rows["output_type"] == "quantile"]
+
+    print(f"\n{GUARDED_ROUND}: {models[0]} leads with {sane.leaders['weight'].iloc[0]:.0%}")
+    rows = quantiles_of(models[0])
+    levels = rows["output_type_id"].astype(float)
+    damages = {
+        "all quantiles times 10": (levels > 0, 10, "0.99"),
+        "two top quantiles times 1,000": (levels > 0.97, 1000, "0.99"),
+        "two bottom quantiles set to 0": (levels < 0.03, 0, "0.01"),
+    }
+    for case, (is_hit, factor, level) in damages.items():
+        damaged = rows.assign(value=rows["value"].mask(is_hit, factor * rows["value"]))
+        after = with_rows(case, models[0], damaged)
+        moves = np.exp(np.abs(np.log1p(at(after, level)) - np.log1p(at(sane.forecasts, level))))
+        figures = f"{moves.median():.2f}, {moves.max():.2f}"
+        report(f"{case}: factor on our {level} (median, most)", figures)
+
+    rows = quantiles_of(models[-1])
+    made = with_rows("samples", models[-1], pd.concat([rows, paths_around(rows)]))
+    draws = made[made["output_type"] == "sample"].set_index(["location", "horizon"])["value"]
+    gaps = []
+    for level in ("0.025", "0.25", "0.5", "0.75", "0.975"):
+        quantiles = at(made, level).reindex(draws.index).to_numpy()
+        below, up_to = (
+            side.groupby(level=[0, 1]).mean() for side in (draws < quantiles, draws <= quantiles)
         )
-        table = pd.DataFrame(
-            {
-                "share": wide["score"].count() / wide["score"][roles.ensemble].count(),
-                **{
-                    scale: wide[scale].apply(score_ratio, theirs=wide[scale][roles.ensemble])
-                    for scale in ("score", "natural")
-                },
-                "ours over it": wide["score"].apply(
-                    lambda own, ours=wide["score"][OURS]: score_ratio(ours, own)
-                ),
-                "95%": wide["coverage_95"].mean(),
-            }
-        ).sort_values("score")
-        teams = table.loc[table.index.isin(independent_models(files_of(hub), OURS)[0])]
-        best = teams.index[teams["share"] >= RANKED_SHARE][:1]
-        print(f"\n{season}, over {roles.ensemble}: ours, the hub's own, and the best single model")
-        show(table[table.index.isin([OURS, *roles.own, *best])])
+        gaps.append(np.maximum(below - float(level), float(level) - up_to).max())
+    report("largest gap between a level and the draws below it", f"{max(gaps):.3f}", "0.01")
 
 
-def report_variants(hub: be.Hub, added: str | None) -> None:
-    variants = {"equal weights": {"formula": EQUAL}, "the record alone": {"formula": RECORD_ONLY}}
-    variants |= {"with the added model": {"with_": added}} if added else {}
-    with tempfile.TemporaryDirectory() as cache:
-        options = {"target": main_target(hub), "cache": cache, "progress": False}
-        tables = {
-            name: be.ensemble_hub(hub, ":", **options, **own).scores
-            for name, own in variants.items()
-        }
-    show(pd.concat(tables).droplevel("target"))
+def at(rows: pd.DataFrame, level: str) -> pd.Series:
+    is_level = (rows["output_type"] == "quantile") & (rows["output_type_id"] == level)
+    return rows[is_level].set_index(["location", "horizon"])["value"]
 
 
-def report_outlier(hub: be.Hub) -> None:
-    """Multiply the leading model's forecasts by ten, in three rounds of the last season."""
-    rounds, moves, kept = last_season(hub), [], []
-    with tempfile.TemporaryDirectory() as name:
-        options = {"target": main_target(hub), "cache": Path(name, "cache"), "progress": False}
-        for round_id in rounds[len(rounds) // 4 :: len(rounds) // 4][:3]:
-            sane = be.ensemble_hub(hub, round_id, **options)
-            leader, share = sane.leaders.index[0][1], sane.leaders["weight"].iloc[0]
-            rows = hub.read_output(models=leader, rounds=round_id, target=main_target(hub))
-            rows = rows[rows["output_type"] == "quantile"]
-            hub.write(
-                rows.assign(value=10 * rows["value"]),
-                Path(name, round_id) / f"{round_id}-{leader}.csv",
-            )
-            wild = be.ensemble_hub(hub, round_id, with_=Path(name, round_id), **options)
-            tails = [
-                each.forecasts.query("output_type_id == '0.975'")["value"] for each in (sane, wild)
-            ]
-            kept += wild.weights.query("output_type == 'quantile' and model_id == @leader")[
-                "weight"
-            ].tolist()
-            moves.append(np.abs((tails[1] + 1) / (tails[0] + 1) - 1))
-            print(f"{round_id}: {leader}, one of {len(sane.leaders)}, has {share:.0%}")
-    report(
-        "tasks in which it then keeps under 0.1% of the weight",
-        f"{np.mean(np.less(kept, 0.001)):.1%}",
+def paths_around(quantiles: pd.DataFrame) -> pd.DataFrame:
+    """Make sample paths from a half to one and a half times a model's medians."""
+    medians = quantiles[quantiles["output_type_id"] == "0.5"]
+    draws = medians.loc[medians.index.repeat(DRAWS)]
+    number = np.tile(np.arange(DRAWS), len(medians))
+    return draws.assign(
+        output_type="sample",
+        output_type_id=draws["location"].astype(str) + "s" + number.astype(str),
+        value=(draws["value"] * (0.5 + number / DRAWS)).round(),
     )
-    move = np.concatenate(moves)
-    figures = f"{np.median(move):.1%}, {np.mean(move < 0.1):.1%}, {move.max():.0%}"
-    report("move of the 97.5% quantile: median, share under 10%, largest", figures)
 
 
-def last_season(hub: be.Hub) -> list[str]:
-    seasons = MMWR.describe(MMWR.week_of(pd.to_datetime(list(hub.rounds))))["season"]
-    return [
-        name for name, season in zip(hub.rounds, seasons, strict=True) if season == seasons.max()
-    ]
+def report_speed(hub: Path, scratch: Path, release: Path | None) -> None:
+    """Time a round with no cache, and then the next round, taking the checkouts in turn."""
+    checkouts = {"now": Path(__file__).resolve().parents[1]}
+    if release is not None:
+        checkouts["the release"] = release.resolve()
+    print()
+    warm: dict[str, list[float]] = {name: [] for name in checkouts}
+    for name, checkout in checkouts.items():
+        seconds, memory = run_round(checkout, hub, COLD_ROUND, scratch / name)
+        report(f"{name}: a cold round", f"{seconds:.1f} s, {memory:.2f} GB", "CPU time")
+    for _ in range(REPEATS):
+        for name, checkout in checkouts.items():
+            out = shutil.copytree(scratch / name, scratch / "warm")
+            warm[name].append(run_round(checkout, hub, WARM_ROUND, out)[0])
+            shutil.rmtree(out)
+    for name, times in warm.items():
+        report(f"{name}: the next round, warm", f"{min(times):.1f} s", "CPU time")
+    if release is not None:
+        report("warm, over the release", f"{min(warm['now']) / min(warm['the release']):.2f}", "1")
 
 
-def report_speed(folder: Path) -> None:
-    rounds = last_season(be.Hub(folder))
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        for label, hub in {
-            "": folder,
-            ", with samples": with_samples(folder, scratch / "hub"),
-        }.items():
-            size = sum(path.stat().st_size for path in hub.glob("model-output/*/*")) / 1e6
-            print(f"{size:.0f} MB of model output{label}")
-            command = "ensemble", hub, "--model-id", OURS, "--out"
-            out = scratch / f"out{len(label)}"
-            measure("one round, cold", "40 s", *command, out, "--round", rounds[-2])
-            measure("the next round, warm", "8 s", *command, out, "--round", rounds[-1])
-            measure("hub score", "", "score", hub, "--out", scratch / "scores.csv")
-            if not label:
-                span = f"{rounds[0]}:"
-                measure(
-                    "a season's replay, cold",
-                    "180 s",
-                    *command,
-                    scratch / "replay",
-                    "--rounds",
-                    span,
-                )
-
-
-def measure(what: str, target: str, *arguments: object) -> None:
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "bayesens", "hub", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+def run_round(checkout: Path, hub: Path, round_id: str, out: Path) -> tuple[float, float]:
+    """Give the command's CPU time in seconds, and its peak memory in GB."""
+    command = [sys.executable, "-m", "bayesens", "hub", "ensemble", str(hub), "--round", round_id]
+    process = subprocess.Popen(
+        [*command, "--model-id", OURS, "--out", str(out)],
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"failed: {command}")
-    seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-    figures = f"{seconds:.1f} s ({cpu:.1f} s CPU), {usage.ru_maxrss / 1e6:.2f} GB"
-    report(f"  {what}", figures, f"target: {target}, 1 GB".replace(": ,", ":"))
-
-
-def with_samples(folder: Path, copy: Path) -> Path:
-    """Copy a hub, and give every sixth model 100 sample paths made from its quantiles."""
-    shutil.copytree(
-        folder, copy, copy_function=lambda source, to: os.symlink(Path(source).resolve(), to)
-    )
-    target = main_target(be.Hub(folder))
-    for model in sorted((copy / "model-output").iterdir())[::6]:
-        for path in model.glob("*.csv"):
-            rows = pd.read_csv(path, dtype=str)
-            medians = rows[(rows["target"] == target) & (rows["output_type_id"] == "0.5")]
-            if (rows["output_type"] != "sample").all() and len(medians):
-                draws = medians.loc[medians.index.repeat(100)].assign(output_type="sample")
-                number = np.tile(np.arange(100), len(medians))
-                draws["output_type_id"] = draws["location"] + "s" + number.astype(str)
-                draws["value"] = (draws["value"].astype(float) * (0.5 + number / 100)).astype(int)
-                path.unlink()
-                pd.concat([rows, draws]).to_csv(path, index=False)
-    return copy
+        raise RuntimeError(f"failed in {checkout}: {command}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
 
 if __name__ == "__main__":

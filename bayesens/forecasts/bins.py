@@ -33,7 +33,7 @@ class Bins:
     @cached_property
     def labels(self) -> tuple[float | str, ...]:
         """The label of each bin."""
-        return (*self.starts, *[NONE] * self.has_none)
+        return (*self.starts, NONE) if self.has_none else tuple(self.starts)
 
     def position(self, outcome: float | str) -> int | None:
         """Find the bin of a week, of a rounded value or of ``"none"``, if there is one."""

@@ -125,10 +125,10 @@ class Calendar:
         if isinstance(week, tuple) and len(week) == 2:
             week = f"{week[0]}-{week[1]}"
         text = str(week).strip()
-        if self.system == "mmwr" and (found := ISO_WEEK.fullmatch(text)):
-            return iso_week(int(found[1]), int(found[2]))
-        if found := re.fullmatch(r"(\d{4})(?:[-_ ]?(?:E?W)?)(\d\d?)", text, re.IGNORECASE):
-            return self.week(int(found[1]), int(found[2]))
+        if self.system == "mmwr" and (match := ISO_WEEK.fullmatch(text)):
+            return iso_week(int(match[1]), int(match[2]))
+        if match := re.fullmatch(r"(\d{4})(?:[-_ ]?(?:E?W)?)(\d\d?)", text, re.IGNORECASE):
+            return self.week(int(match[1]), int(match[2]))
         if re.match(r"\d{4}-\d\d-\d\d(?!\d)", text):
             date = pd.to_datetime(text[:10], errors="coerce")
             if pd.notna(date) and FIRST_YEAR <= date.year < LAST_YEAR:

@@ -127,11 +127,11 @@ def require_components(fit: Weigher, names: list[str]) -> None:
 
 def _with_typical_uncertainty(fit: Weigher, cases: pd.DataFrame) -> pd.DataFrame:
     """Stand in for the uncertainty of an absent component, so that it does not stop the rest."""
-    own = own_columns(fit)
+    of_one_model = own_columns(fit)
     for component in dict.fromkeys(name.removesuffix(SINGLE_BIN) for name in fit.components):
         name = component + UNCERTAINTY
         given = cases.get(name, pd.Series(float("nan"), cases.index))
-        if name not in fit.covariates or name in own or given.notna().all():
+        if name not in fit.covariates or name in of_one_model or given.notna().all():
             continue
         grid, by = fit.grid(), [column for column in fit.by if column in cases]
         if by:

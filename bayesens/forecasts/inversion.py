@@ -51,14 +51,14 @@ def invert(
         is_useful = (guess > low) & (guess < high) & (high - low <= widths[0, active] / 2)
         guess = np.where(is_useful, guess, middle)
         widths[:, active] = widths[1, active], high - low
-        found = cdf(row[active], guess)
-        side = (found >= wanted[active]).astype(int)
+        reached = cdf(row[active], guess)
+        side = (reached >= wanted[active]).astype(int)
         # The Illinois rule: an end that stays put counts for less each time.
         misses[1 - side, active] /= 1 + (side == last_side[active])
-        ends[side, active], misses[side, active] = guess, _scores(found) - goal[active]
+        ends[side, active], misses[side, active] = guess, _scores(reached) - goal[active]
         last_side[active] = side
         if not whole:
-            is_hit = np.abs(found - wanted[active]) <= _CLOSE_ENOUGH * wanted[active]
+            is_hit = np.abs(reached - wanted[active]) <= _CLOSE_ENOUGH * wanted[active]
             ends[:, active[is_hit]] = guess[is_hit]
     low, high = ends.reshape(2, len(rows), len(levels))
     return high, high - low

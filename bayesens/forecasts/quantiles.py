@@ -134,25 +134,28 @@ def pool_quantiles(
     at = levels if at is None else at
     inner = at[(at > 0) & (at < 1)]
 
-    sizes, own_shares = np.bincount(task), shares[task, model]
+    sizes, forecast_shares = np.bincount(task), shares[task, model]
+
+    # A whole number stands for every value that rounds to it.
+    half_step = 0.5 if support.whole else 0.0
 
     def cdf(tasks: np.ndarray, values: np.ndarray) -> np.ndarray:
         counts = sizes[tasks]
         starts = np.cumsum(counts) - counts
         rows = np.arange(counts.sum()) + np.repeat(firsts[tasks] - starts, counts)
         each = np.empty(len(rows))
-        values = np.repeat(values + 0.5 * support.whole, counts)
+        values = np.repeat(values + half_step, counts)
         for start in range(0, len(rows), _CHUNK):
             part = slice(start, start + _CHUNK)
             each[part] = forecasts.cdf(values[part], rows[part])
-        return np.add.reduceat(each * own_shares[rows], starts)
+        return np.add.reduceat(each * forecast_shares[rows], starts)
 
     least = np.minimum.reduceat(forecasts.values[:, :1], firsts)
     most = np.maximum.reduceat(forecasts.values[:, -1:], firsts)
     step = np.maximum(most - least, 1.0 if support.whole else 1e-9 * np.abs(most) + 1e-300)
     high = np.empty((len(shares), 0))
     if inner.size:
-        means = np.add.reduceat(forecasts.values * own_shares[:, None], firsts)
+        means = np.add.reduceat(forecasts.values * forecast_shares[:, None], firsts)
         guesses = means[:, np.linspace(0, len(levels) - 1, len(inner)).astype(int)]
         grid = np.sort(np.hstack([least - step, least, guesses, most]), axis=1)
         # The narrowest model sets the precision, so that a wild one cannot blur the rest.
@@ -162,14 +165,18 @@ def pool_quantiles(
             cdf,
             inner - np.minimum(_PROBABILITY_TOLERANCE, inner / 2),
             np.round(grid) if support.whole else grid,
-            precision[:, 0] * (not support.whole),
+            np.zeros(len(shares)) if support.whole else precision[:, 0],
             whole=support.whole,
         )
         if not support.whole:
             high = _snap_to_given(high, error, forecasts.values, task)
     least = np.minimum(least, high.min(axis=1, keepdims=True, initial=np.inf))
     most = np.maximum(most, high.max(axis=1, keepdims=True, initial=-np.inf))
-    pooled = np.hstack([*[least] * int(at[0] == 0), high, *[most] * int(at[-1] == 1)])
+    pooled = high
+    if at[0] == 0:
+        pooled = np.hstack([least, pooled])
+    if at[-1] == 1:
+        pooled = np.hstack([pooled, most])
     return np.maximum.accumulate(support.snap(pooled), axis=1)
 
 
@@ -178,36 +185,41 @@ def rebuilt_quantiles(
 ) -> np.ndarray:
     """Give forecasts' quantiles at some levels: their own, or else those of the rebuilt cdf."""
     place = np.minimum(np.searchsorted(levels, at - 1e-12), len(levels) - 1)
-    found = np.where(np.abs(levels[place] - at) <= 1e-12, quantiles[:, place], np.nan)
-    is_lacking = np.isnan(found)
+    values = np.where(np.abs(levels[place] - at) <= 1e-12, quantiles[:, place], np.nan)
+    is_lacking = np.isnan(values)
     if is_lacking.any():
         rows, columns = is_lacking.any(axis=1), is_lacking.any(axis=0)
         part, alone = np.ix_(rows, columns), np.ones((rows.sum(), 1))
         rebuilt = pool_quantiles(levels, quantiles[rows, None], alone, support, at[columns])
-        found[part] = np.where(is_lacking[part], rebuilt, found[part])
-        found[rows] = np.sort(found[rows], axis=1)
-    return found
+        values[part] = np.where(is_lacking[part], rebuilt, values[part])
+        values[rows] = np.sort(values[rows], axis=1)
+    return values
 
 
 def _snap_to_given(
-    found: np.ndarray, error: np.ndarray, given: np.ndarray, task: np.ndarray
+    inverted: np.ndarray, error: np.ndarray, given: np.ndarray, task: np.ndarray
 ) -> np.ndarray:
     """Undo the search's last error where the answer is a model's own quantile or point mass."""
-    own = found[task]
-    above = np.minimum((given[:, None, :] < own[:, :, None]).sum(axis=2), given.shape[1] - 1)
+    pooled = inverted[task]
+    above = np.minimum((given[:, None, :] < pooled[:, :, None]).sum(axis=2), given.shape[1] - 1)
     lower, upper = (
         np.take_along_axis(given, at, axis=1) for at in (np.maximum(above - 1, 0), above)
     )
-    nearest = np.where(own - lower < upper - own, lower, upper)
+    nearest = np.where(pooled - lower < upper - pooled, lower, upper)
     slack = 2 * error[task]
-    is_near = np.abs(own - nearest) <= slack + 1e-9 * np.ptp(given, axis=1, keepdims=True)
+    is_near = np.abs(pooled - nearest) <= slack + 1e-9 * np.ptp(given, axis=1, keepdims=True)
     forecast, level = np.nonzero(is_near)
-    own, nearest, slack, others = own[is_near], nearest[is_near], slack[is_near], given[forecast]
-    to_next = np.where(others == nearest[:, None], np.inf, np.abs(others - own[:, None])).min(
+    pooled, nearest, slack, others = (
+        pooled[is_near],
+        nearest[is_near],
+        slack[is_near],
+        given[forecast],
+    )
+    to_next = np.where(others == nearest[:, None], np.inf, np.abs(others - pooled[:, None])).min(
         axis=1
     )
-    is_same = np.abs(own - nearest) <= slack + 1e-9 * np.nan_to_num(to_next, posinf=0)
-    snapped = found.copy()
+    is_same = np.abs(pooled - nearest) <= slack + 1e-9 * np.nan_to_num(to_next, posinf=0)
+    snapped = inverted.copy()
     snapped[task[forecast[is_same]], level[is_same]] = nearest[is_same]
     return snapped
 

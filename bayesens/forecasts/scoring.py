@@ -46,7 +46,10 @@ def interval_score_parts(
     best = quantiles[..., len(levels) - max(int(np.ceil(levels.sum() - 1e-9)), 1)]
     spread = weighted_interval_score(levels, quantiles, best)
     miss = np.maximum(weighted_interval_score(levels, quantiles, observed) - spread, 0)
-    return spread, miss * (observed < best), miss * (observed > best)
+    is_unknown = np.isnan(miss)
+    over = np.where((observed < best) | is_unknown, miss, 0.0)
+    under = np.where((observed > best) | is_unknown, miss, 0.0)
+    return spread, over, under
 
 
 def ranked_probability_score(probabilities: np.ndarray, is_true: np.ndarray) -> np.ndarray:
@@ -97,4 +100,5 @@ def covers(
     )
     if not (lower.size and upper.size):
         return np.full(np.shape(observed), np.nan)
-    return 1.0 * ((quantiles[..., lower[0]] <= observed) & (observed <= quantiles[..., upper[0]]))
+    is_inside = (quantiles[..., lower[0]] <= observed) & (observed <= quantiles[..., upper[0]])
+    return is_inside.astype(float)

@@ -48,7 +48,8 @@ class ValidationReport:
 
     def __repr__(self) -> str:
         count = len(self.problems)
-        verdict = "valid" if self.valid else f"invalid, {count} problem{'s' * (count > 1)}"
+        noun = "problem" if count == 1 else "problems"
+        verdict = "valid" if self.valid else f"invalid, {count} {noun}"
         lines = [f"{self.source}: {verdict}"]
         for label, findings in (("problem", self.problems), ("note", self.notes)):
             lines += [f"  {label}: {finding}" for finding in findings[:_MOST_SHOWN]]

@@ -275,9 +275,9 @@ class StackFit(Saveable, Displayable, Generic[PartT]):
         for name in self.covariates:
             columns.column(frame, name, "the weights depend on it")
         positions = columns.rows_by_code(self._group_codes(frame), len(self._parts))
-        for (level, part), own in zip(self._parts.items(), positions, strict=True):
-            if len(own):
-                yield level, part, own
+        for (level, part), in_group in zip(self._parts.items(), positions, strict=True):
+            if len(in_group):
+                yield level, part, in_group
 
     def _group_codes(self, frame: pd.DataFrame) -> np.ndarray:
         codes = columns.match_levels(frame, self.by, list(self._parts))

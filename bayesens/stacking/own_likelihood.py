@@ -83,8 +83,10 @@ class OwnLikelihood:
         for first, stop in itertools.pairwise(edges):
             span = slice(starts[first], starts[stop])
             matrix = columns[span].dense if is_dense else columns[span].local
-            own = (starts[first : stop + 1] - starts[first]).astype(np.int32)
-            self._chunks.append(_OwnChunk(matrix, self.densities[span], own, np.diff(own)))
+            chunk_starts = (starts[first : stop + 1] - starts[first]).astype(np.int32)
+            self._chunks.append(
+                _OwnChunk(matrix, self.densities[span], chunk_starts, np.diff(chunk_starts))
+            )
 
     def value(self, point: np.ndarray) -> float:
         """Evaluate the log-likelihood."""
@@ -97,8 +99,8 @@ class OwnLikelihood:
         value, gradient, hessian = 0.0, np.zeros(len(local)), np.zeros((len(local), len(local)))
         by_row = []
         for chunk in self._chunks:
-            own, weights, responsibilities = chunk.mix(local)
-            value += own
+            chunk_value, weights, responsibilities = chunk.mix(local)
+            value += chunk_value
             hessian += chunk.gram(responsibilities - weights)
             before, after = chunk.row_sums(weights), chunk.row_sums(responsibilities)
             hessian += _squared(before) - _squared(after)

@@ -64,9 +64,9 @@ def evidence_of(frame: pd.DataFrame, season: str | None) -> Evidence:
         blocks = min(math.ceil(_BLOCKS_OF_TIME / len(seasons)), len(distinct))
         units[rows] = len(labels) + rank * blocks // len(distinct)
         labels += [f"{name} block {block + 1}" for block in range(blocks)]
+    noun = "season" if len(seasons) == 1 else "seasons"
     description = (
-        f"only {len(seasons)} season{'s' * (len(seasons) > 1)}: "
-        f"{len(labels)} blocks of time by {order}, and a cautious prior"
+        f"only {len(seasons)} {noun}: {len(labels)} blocks of time by {order}, and a cautious prior"
     )
     # A season that has only just begun counts for little.
     effective_seasons = 1 / float(np.sum((np.bincount(codes) / len(codes)) ** 2))

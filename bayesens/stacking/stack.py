@@ -57,8 +57,10 @@ class Stack(Saveable, ABC):
     def covariates(self) -> tuple[str, ...]:
         """Every column that the weights depend on, those of ``by`` and pooled terms included."""
         parsed = self._parsed
-        own = [own_column(each, name) for name in parsed.own_covariates for each in self.components]
-        return tuple(dict.fromkeys([*self._common_covariates, *own]))
+        own_columns = [
+            own_column(each, name) for name in parsed.own_covariates for each in self.components
+        ]
+        return tuple(dict.fromkeys([*self._common_covariates, *own_columns]))
 
     @abstractmethod
     def fit(self, scores: pd.DataFrame) -> Any:
@@ -92,20 +94,20 @@ class Stack(Saveable, ABC):
             return self
         frame = columns.as_frame(scores, "scores")
         taken = {*self._common_covariates, str(self.season), str(self.folds)}
-        found = scored_components(frame, parsed.own_covariates, taken)
-        if not found and (len(frame) or not parsed.is_open):
+        components = scored_components(frame, parsed.own_covariates, taken)
+        if not components and (len(frame) or not parsed.is_open):
             beside = "".join(f" beside a '<component>_{x}'" for x in parsed.own_covariates[:1])
             raise BayesensError(f"'.' finds no column of log scores{beside} in the score table")
-        return self._with_components(found)
+        return self._with_components(components)
 
     def _state(self) -> dict[str, Any]:
-        found = {"components": self.components} if self._parsed.takes_all else {}
-        return super()._state() | found
+        bound = {"components": self.components} if self._parsed.takes_all else {}
+        return super()._state() | bound
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        found = state.pop("components", None)
-        return cls(**state) if found is None else cls(**state)._with_components(found)
+        components = state.pop("components", None)
+        return cls(**state) if components is None else cls(**state)._with_components(components)
 
     def _groups(self, scores: pd.DataFrame) -> dict[Level, Rows]:
         """Check the table and split its usable rows by group."""

@@ -63,12 +63,11 @@ class Pool:
     output: Forecasts
     mixtures: list[TaskMixtures]
 
-    def forecasts(self, seed: int, pool: str = "linear") -> pd.DataFrame:
-        """Give the ensemble's rows: the mixture's, or each id's weighted median or mean."""
-        return self.rows(self.values(seed, pool))
-
     def values(self, seed: int, pool: str = "linear") -> list[Pooled]:
-        """Pool each mixture. Draws have no median or mean, so they are always the mixture's."""
+        """Give the mixture's values, or each id's weighted median or mean.
+
+        Draws have no median or mean, so they are always the mixture's.
+        """
         require_choice("pool", pool, POOLS)
         if seed < 0:
             raise BayesensError(f"seed must not be negative, as {seed} is")

@@ -54,7 +54,10 @@ class _DrawLayout:
         joint = _joint_columns(output, mixtures)
         unit = _numbered(tasks, [name for name in tasks if name not in joint])
         weight_group = _numbered(tasks, [name for name in tasks if name in ("location", "target")])
-        return cls(unit, weight_group, np.ones(len(tasks), dtype=bool))
+        is_kept = np.ones(len(tasks), dtype=bool)
+        if rule and rule.sampling:
+            is_kept = _vary_alike(tasks, unit, round_columns(tasks, output.config))
+        return cls(unit, weight_group, is_kept)
 
 
 def pooled_draws(
@@ -162,6 +165,20 @@ def _same_span(
         warn(
             f"left out the samples of {(~is_kept).sum()} tasks, since the hub demands that every "
             f"draw spans the same values of {listing(spanned)}, and the models' do not"
+        )
+    return is_kept
+
+
+def _vary_alike(tasks: pd.DataFrame, unit: np.ndarray, rounds: list[str]) -> np.ndarray:
+    """Mark the most tasks whose draws vary in the same columns within a round, as hubs demand."""
+    varies = tasks.astype(object).groupby(unit).transform("nunique").to_numpy(dtype=int) > 1
+    pattern = pd.Series(np.unique(varies, axis=0, return_inverse=True)[1].ravel())
+    commonest = pattern.groupby(_numbered(tasks, rounds)).transform(lambda each: each.mode()[0])
+    is_kept = (pattern == commonest).to_numpy()
+    if not is_kept.all():
+        warn(
+            f"left out the samples of {(~is_kept).sum()} tasks, since the hub demands that every "
+            "draw varies in the same columns, and the models' do not"
         )
     return is_kept
 

@@ -11,9 +11,7 @@ from bayesens.hub.config.columns import numbers
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.output.blocks import ForecastBlock, Forecasts
 from bayesens.hub.output.distributions import USUAL_LEVELS, bin_probabilities, quantiles_at
-from bayesens.hub.scoring.losses import OUTCOME_TYPES
-from bayesens.hub.scoring.losses import category_losses as category_losses
-from bayesens.hub.scoring.losses import is_ordered as is_ordered
+from bayesens.hub.scoring.losses import OUTCOME_TYPES, category_losses, is_ordered
 
 # A target that is not a count is logged after adding this share of its round's typical value.
 OFFSET_SHARE = 0.05

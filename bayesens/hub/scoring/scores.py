@@ -11,7 +11,6 @@ from bayesens.hub.config.columns import numbers
 from bayesens.hub.output.blocks import ForecastBlock
 from bayesens.hub.output.distributions import bin_probabilities, rising_cdf, uncertainty
 from bayesens.hub.scoring.losses import EDGE_TOLERANCE, OUTCOME_TYPES, shared_ids, task_losses
-from bayesens.hub.scoring.losses import on_log_scale as on_log_scale
 
 _LOSSES = ("wis", "log_wis", "coverage_50", "coverage_95")
 SUFFIXES = ("", UNCERTAINTY, *(f"_{name}" for name in _LOSSES))

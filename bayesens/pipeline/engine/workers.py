@@ -23,10 +23,10 @@ _SENT_TO_WORKERS: set[tuple[str | None, ...]] = set()
 
 def run_locally(tasks: Mapping[str, Task], workers: int | None) -> Iterator[Finished]:
     """Yield each task's key and outcome as it finishes. By default every core is used."""
-    count, own = min(workers or joblib.cpu_count(), len(tasks)), _own_code(tasks)
+    count, plugin_digests = min(workers or joblib.cpu_count(), len(tasks)), _own_code(tasks)
     if count > 1:
         # Workers outlive a run, and would go on with modules that have been reloaded here.
-        code = (code_digest(), *filter(None, own.values()))
+        code = (code_digest(), *filter(None, plugin_digests.values()))
         if _SENT_TO_WORKERS - {code}:
             get_reusable_executor(reuse=True).shutdown()
             _SENT_TO_WORKERS.clear()
@@ -38,7 +38,7 @@ def run_locally(tasks: Mapping[str, Task], workers: int | None) -> Iterator[Fini
         max_nbytes=None,
     )
     try:
-        yield from parallel(joblib.delayed(job)() for _, job in _jobs(tasks, own, None))
+        yield from parallel(joblib.delayed(job)() for _, job in _jobs(tasks, plugin_digests, None))
     except BrokenProcessPool as error:
         raise BayesensError(
             "a worker process died, perhaps for lack of memory; finished work is kept, so run "
@@ -79,25 +79,31 @@ def _own_code(tasks: Mapping[str, Task]) -> dict[type, str | None]:
 
 
 def _jobs(
-    tasks: Mapping[str, Task], own: Mapping[type, str | None], package: str | None
+    tasks: Mapping[str, Task], plugin_digests: Mapping[type, str | None], package: str | None
 ) -> Iterator[tuple[str, Callable[[], Finished]]]:
     for key, task in tasks.items():
         yield (
             key,
-            partial(_run, key, task, package, own.get(type(getattr(task, "component", None)))),
+            partial(
+                _run, key, task, package, plugin_digests.get(type(getattr(task, "component", None)))
+            ),
         )
 
 
-def _run(key: str, task: Task, package: str | None, own: str | None) -> Finished:
+def _run(key: str, task: Task, package: str | None, plugin_digest: str | None) -> Finished:
     if package is not None and package != code_digest():
         raise BayesensError("a worker has another version of bayesens; install the same one")
     # Running may change a module's variables, so its code is compared once, beforehand.
-    if own is not None and own not in _MATCHED and digest_imported(task.component) == own:  # type: ignore[attr-defined]
-        _MATCHED.add(own)
+    if (
+        plugin_digest is not None
+        and plugin_digest not in _MATCHED
+        and digest_imported(task.component) == plugin_digest
+    ):  # type: ignore[attr-defined]
+        _MATCHED.add(plugin_digest)
     # Sums come out the same to the last bit only if the number of threads is the same.
     with single_blas_thread():
         outcome = task.run()
-    same_code = own is None or own in _MATCHED
+    same_code = plugin_digest is None or plugin_digest in _MATCHED
     if not same_code:
         outcome.notes.append(
             f"{task.place}: a worker has other code for this component than is loaded here, so its "

@@ -30,10 +30,9 @@ class SideFiles:
         return self.folder / "leaders" / f"{self.stem}.csv"
 
     @property
-    def outlook(self) -> tuple[Path, Path]:
-        """The forecast's picture and its page."""
-        picture = self.folder / "pictures" / f"{self.stem}.png"
-        return picture, picture.with_suffix(".html")
+    def outlook(self) -> Path:
+        """The page that shows the forecast."""
+        return self.folder / "pictures" / f"{self.stem}.html"
 
     def fit(self, target: str) -> Path:
         """Name the fit that weighed one target."""
@@ -50,7 +49,7 @@ class SideFiles:
             *self.folder.glob(f"fits/{stem}-*.fit"),
             *self.folder.glob(f"scores/{stem}-*.parquet"),
         ]
-        paths = (self.weights, self.leaders, *self.outlook, *of_targets)
+        paths = (self.weights, self.leaders, self.outlook, *of_targets)
         return [path for path in paths if path.is_file()]
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bayesens.atomic import remove, together
+from bayesens.atomic import atomic_path, remove, together
 from bayesens.errors import warn
 from bayesens.hub.destination import Destination
 from bayesens.hub.hub_files import HubFiles
@@ -38,14 +38,17 @@ def write_ensemble(
             written.add(side.fit(target))
         if is_last:
             for target, table in made.training_scores.items():
-                write_table(table, side.scores(target))
+                with atomic_path(side.scores(target)) as temporary:
+                    # Scores seldom repeat, so looking for repeats would only cost time.
+                    table.to_parquet(temporary, index=False, use_dictionary=False)
                 written.add(side.scores(target))
             outlook = hub_outlook(
                 made.rows, hub.config, truths, model_id=place.model_id, round_id=round_id
             )
-            picture, page = side.outlook
-            outlook.write(picture)
-            written |= {picture, page}
+            page = outlook.html
+            with atomic_path(side.outlook) as temporary:
+                temporary.write_text(page, encoding="utf-8", errors="xmlcharrefreplace")
+            written.add(side.outlook)
         for stale in set(side.existing()) - written:
             remove(stale)
     return path

@@ -22,14 +22,14 @@ def like_first(values: "xr.DataArray", first: "xr.DataArray") -> "xr.DataArray":
             "stacking needs the same observations"
         )
     for dim, own_dim in zip(first.dims, values.dims, strict=True):
-        labels, own = first.get_index(dim), values.get_index(own_dim)
-        if labels.equals(own):
+        labels, its_labels = first.get_index(dim), values.get_index(own_dim)
+        if labels.equals(its_labels):
             continue
-        found = _places(own, labels)
-        if dim != own_dim and (found is None or _counts(own) or _counts(labels)):
+        positions = _places(its_labels, labels)
+        if dim != own_dim and (positions is None or _counts(its_labels) or _counts(labels)):
             continue
-        if found is not None:
-            values = values.isel({own_dim: found})
+        if positions is not None:
+            values = values.isel({own_dim: positions})
         elif dim in first.indexes and dim in values.indexes:
             raise BayesensError(f"labels {dim!r} unlike the first model")
     return values
@@ -49,23 +49,23 @@ def positions_of_rows(
     labels = indexes[0] if len(indexes) == 1 else pd.MultiIndex.from_product(indexes)
     if all(name in frame.columns for name in labels.names):
         named = frame[list(labels.names)].set_index(list(labels.names)).index
-        if (found := _places(labels, named)) is not None:
-            return found
+        if (positions := _places(labels, named)) is not None:
+            return positions
     index = frame.index
-    found = _places(labels, index)
+    positions = _places(labels, index)
     where = listing(dims)
     if all(map(_counts, indexes)):
         # ArviZ numbers observations that have no labels, so these may mean nothing.
         is_named = not any("_dim_" in str(dim) for dim in dims)
-        if is_named and found is not None and (found != in_order).any():
+        if is_named and positions is not None and (positions != in_order).any():
             warn(
                 f"{where} only counts from 0, so the rows of {argument} were matched by position, "
                 "though its index is in another order; call sort_index() on it to match by label, "
                 "or reset_index(drop=True) to confirm"
             )
         return in_order
-    if found is not None:
-        return found
+    if positions is not None:
+        return positions
     if not _counts(index) and not index.equals(labels) and index.isin(labels).any():
         warn(
             f"the index of {argument} shares only some labels with {where}, or repeats some, so "
@@ -85,8 +85,12 @@ def _places(labels: pd.Index, wanted: pd.Index) -> np.ndarray | None:
     if labels.nlevels > 1 and None not in labels.names and set(labels.names) == set(wanted.names):
         wanted = wanted.reorder_levels(labels.names)
     for ours, theirs in ((labels, wanted), (_as_text(labels), _as_text(wanted))):
-        if ours.is_unique and theirs.is_unique and (found := ours.get_indexer(theirs)).min() >= 0:
-            return found
+        if (
+            ours.is_unique
+            and theirs.is_unique
+            and (positions := ours.get_indexer(theirs)).min() >= 0
+        ):
+            return positions
     return None
 
 

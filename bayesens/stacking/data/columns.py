@@ -32,10 +32,10 @@ def column(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
     """Find one column, or say what it was needed for and suggest the nearest."""
     if name not in frame.columns:
         raise BayesensError(f"no column {name!r} ({role}): {suggestion(name, frame.columns)}")
-    found = frame[name]
-    if isinstance(found, pd.DataFrame):
-        raise BayesensError(f"{found.shape[1]} columns are named {name!r}; rename all but one")
-    return found
+    values = frame[name]
+    if isinstance(values, pd.DataFrame):
+        raise BayesensError(f"{values.shape[1]} columns are named {name!r}; rename all but one")
+    return values
 
 
 def refuse_rows(values: pd.Series, bad: np.ndarray, cause: str) -> None:
@@ -103,8 +103,8 @@ def match_levels(frame: pd.DataFrame, names: Sequence[str], known: Sequence[Leve
     loose: dict[Level, int] = {}
     for level, number in exact.items():
         loose[_without_zeros(level)] = -1 if _without_zeros(level) in loose else number
-    found = [exact.get(level, loose.get(_without_zeros(level), -1)) for level in levels]
-    return np.array(found, dtype=np.int64)[codes]
+    positions = [exact.get(level, loose.get(_without_zeros(level), -1)) for level in levels]
+    return np.array(positions, dtype=np.int64)[codes]
 
 
 def rows_by_code(codes: np.ndarray, count: int) -> list[np.ndarray]:

@@ -22,7 +22,7 @@ def has_companion(frame: pd.DataFrame, name: str) -> bool:
 
 
 def scored_components(
-    frame: pd.DataFrame, own: Sequence[str], taken: Collection[str]
+    frame: pd.DataFrame, own_covariates: Sequence[str], taken: Collection[str]
 ) -> tuple[str, ...]:
     """Find what ``.`` stands for in a score table, whose columns in ``taken`` have other uses.
 
@@ -30,44 +30,47 @@ def scored_components(
     column that could hold log scores.
     """
     names = [n for n in frame.columns if isinstance(n, str) and _is_free(n, taken)]
-    ends = [*_COMPANIONS, *(f"_{name}" for name in own)]
-    found = [name for name in names if any(name + end in frame.columns for end in ends)]
-    if found or own:
-        return tuple(dict.fromkeys(found))
-    found = [name for name in names if _could_be_scores(columns.column(frame, name, "a score"))]
-    unsigned = [name for name in found if not (frame[name] < 0).any()]
-    if len(unsigned) == len(found):
-        return tuple(found)
-    found = [name for name in found if name not in unsigned]
-    if strays := [name for name in unsigned if name.rpartition("_")[0] not in found]:
+    ends = [*_COMPANIONS, *(f"_{name}" for name in own_covariates)]
+    components = [name for name in names if any(name + end in frame.columns for end in ends)]
+    if components or own_covariates:
+        return tuple(dict.fromkeys(components))
+    components = [
+        name for name in names if _could_be_scores(columns.column(frame, name, "a score"))
+    ]
+    unsigned = [name for name in components if not (frame[name] < 0).any()]
+    if len(unsigned) == len(components):
+        return tuple(components)
+    components = [name for name in components if name not in unsigned]
+    if strays := [name for name in unsigned if name.rpartition("_")[0] not in components]:
         warn(
             f"'.' leaves out {listing(strays)}, which unlike the rest is never negative; "
             "name the components if that is a log score"
         )
-    return tuple(found)
+    return tuple(components)
 
 
 def described_components(
-    frame: pd.DataFrame, own: Sequence[str], taken: Collection[str]
+    frame: pd.DataFrame, own_covariates: Sequence[str], taken: Collection[str]
 ) -> tuple[str, ...]:
     """Find the components that have own covariates in a table, which needs no scores."""
-    ends = sorted((f"_{name}" for name in own), key=len, reverse=True)
+    ends = sorted((f"_{name}" for name in own_covariates), key=len, reverse=True)
     names = [name for name in frame.columns if isinstance(name, str) and name not in taken]
     stems: dict[str, None] = {}
     for name in names:
         if end := next((end for end in ends if name.endswith(end)), None):
             stems[name.removesuffix(end)] = None
     # `a_log_wis` belongs to `a`, and does not make a component `a_log` for own(wis).
-    found = [
+    components = [
         stem
         for stem in stems
         if _is_free(stem, taken) and not (stem.endswith("_log") and stem[:-4] in stems)
     ]
-    if not found:
+    if not components:
+        first = own_covariates[0]
         raise BayesensError(
-            f"no column is named like '<component>_{own[0]}', which own({own[0]}) reads"
+            f"no column is named like '<component>_{first}', which own({first}) reads"
         )
-    return tuple(found)
+    return tuple(components)
 
 
 def own_column(component: str, name: str) -> str:

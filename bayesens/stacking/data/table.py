@@ -80,7 +80,7 @@ def split_groups(rows: Rows, by: tuple[str, ...]) -> dict[Level, Rows]:
     if len(levels) == 1:
         return {levels[0]: rows}
     positions = columns.rows_by_code(codes, len(levels))
-    return {level: rows[own] for level, own in zip(levels, positions, strict=True)}
+    return {level: rows[in_group] for level, in_group in zip(levels, positions, strict=True)}
 
 
 def _warn_of_suspect_scores(scores: np.ndarray, names: list[str]) -> None:

@@ -102,7 +102,7 @@ def sample_prior(
             block.stated_median if block.scale is None else block.fixed_scale(tempering.power)
             for block in mode.blocks
         ]
-        log_sds = [block.log_sd * (block.scale is None) for block in mode.blocks]
+        log_sds = [block.log_sd if block.scale is None else 0.0 for block in mode.blocks]
         scales = medians * generator.lognormal(0, log_sds, (1, draws, len(medians)))
         standard = generator.standard_normal((1, draws, *mode.coefficients.shape))
         coefficients = standard * column_scales(mode.blocks, scales)[..., None]

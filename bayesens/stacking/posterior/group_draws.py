@@ -48,8 +48,8 @@ class SampledPart(SplinePart, kind="stacking.sampled-part"):
         cls, part: SplinePart, rows: Rows, coefficients: np.ndarray, scales: np.ndarray, **more: Any
     ) -> Self:
         """Add draws to the MAP fit of some rows."""
-        own = {each.name: getattr(part, each.name) for each in fields(SplinePart)}
-        drawn = cls(**own, coefficients=coefficients, scales=scales, **more)
+        map_fields = {each.name: getattr(part, each.name) for each in fields(SplinePart)}
+        drawn = cls(**map_fields, coefficients=coefficients, scales=scales, **more)
         if not len(rows):
             return drawn
         design, cell = training_design(part, rows)

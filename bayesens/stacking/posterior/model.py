@@ -40,11 +40,13 @@ def build_model(
     if part.own:
         # Own covariates differ from row to row, so every row is a cell.
         separate, cell, repeats = separate[cell], np.arange(len(rows)), part.contrast.shape[1]
-        own = OwnValues.read(rows.frame, rows.components, part.own, rows.scores)
-        shared = np.hstack([each.design(rows.frame, own).dense for each in part.own if each.width])
+        own_values = OwnValues.read(rows.frame, rows.components, part.own, rows.scores)
+        shared = np.hstack(
+            [each.design(rows.frame, own_values).dense for each in part.own if each.width]
+        )
         first_shared = part.own_spans[0].start
-        forecast = np.full(own.present.shape, len(shared))
-        forecast[own.present] = np.arange(len(shared))
+        forecast = np.full(own_values.present.shape, len(shared))
+        forecast[own_values.present] = np.arange(len(shared))
         forecast = forecast[:, order]
     cells = len(separate)
     index, covariates = rows.frame.index, _cell_covariates(part, rows, cell)

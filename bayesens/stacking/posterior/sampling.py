@@ -63,7 +63,8 @@ def sample_posterior(
     seed = resolve_seed(seed)
     sizes = Sizes.covering(list(parts.values()))
     kept = sum(part.best.coefficients.size + len(part.best.blocks) + 10 for part in parts.values())
-    kept += 2 * sum(map(len, groups.values())) * bool(log_likelihood)
+    if log_likelihood:
+        kept += 2 * sum(map(len, groups.values()))
     settings.require_room(sizes.columns * sizes.contrasts + sizes.scales, kept)
     sampled: dict[Level, SampledPart] = {}
     # The bar counts groups; where there is only one, nutpie's own bar follows its chains.
@@ -102,12 +103,12 @@ def _sample_extended(
     settings: NutsSettings,
     generator: np.random.Generator,
 ) -> SampledPart:
-    seed, found = int(generator.integers(2**31)), offset_model(full, extra, rows)
-    if found is None:
+    seed, as_offset = int(generator.integers(2**31)), offset_model(full, extra, rows)
+    if as_offset is None:
         settings.require_room(stored_values(full))
         idata = Sampler(full, correlated=True).run(settings, seed)
         return adopt_part(groups_of(idata), coordinates.part, rows)
-    model, offset, level = found
+    model, offset, level = as_offset
     settings.require_room(stored_values(model) + sizes.columns * sizes.contrasts)
     names = [each.name for each in model.unobserved_RVs]
     data = {each.name: _data_array(model, each) for each in model.data_vars}

@@ -28,12 +28,12 @@ class Tempering:
     @classmethod
     def of(cls, mode: Mode) -> Self:
         """Match the variances of a mode's normal approximation."""
-        own, power = float(mode.powers[0]), mode.power
+        intercept_power, power = float(mode.powers[0]), mode.power
         intercepts = mode.coefficients[mode.blocks[0].positions].size
         if not intercepts or mode.scales[0] == 0:
             return cls(power, 0.0)
         information = (np.diag(mode.precision)[:intercepts].mean() - 1) / mode.scales[0] ** 2
-        if power <= own or information <= 0:
+        if power <= intercept_power or information <= 0:
             return cls(power, 0.0)
-        variance = min((1 - own / power) / information, _MOST_SHIFT_VARIANCE)
-        return cls(own / (1 - variance * information), float(np.sqrt(variance)))
+        variance = min((1 - intercept_power / power) / information, _MOST_SHIFT_VARIANCE)
+        return cls(intercept_power / (1 - variance * information), float(np.sqrt(variance)))

@@ -112,16 +112,18 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         """Give what :func:`weights_of` needs for the distinct rows, and each row's place."""
         if not self.own:
             return self.basis.design(frame)
-        own = OwnValues.read(frame, self.extent.components, self.own)
-        design = ForecastDesign.build(self.basis, self.contrast, self.own, frame, own)
+        own_values = OwnValues.read(frame, self.extent.components, self.own)
+        design = ForecastDesign.build(self.basis, self.contrast, self.own, frame, own_values)
         return design, np.arange(len(frame))
 
-    def likelihood(self, rows: Rows, own: OwnValues | None = None) -> Likelihood:
+    def likelihood(self, rows: Rows, own_values: OwnValues | None = None) -> Likelihood:
         """Give the log-likelihood of some rows, whose own covariates may have been read."""
         if not self.own:
             return MixtureLikelihood(*self.basis.design(rows.frame), rows.scores, self.contrast)
-        own = own or OwnValues.read(rows.frame, rows.components, self.own, rows.scores)
-        design = ForecastDesign.build(self.basis, self.contrast, self.own, rows.frame, own)
+        own_values = own_values or OwnValues.read(
+            rows.frame, rows.components, self.own, rows.scores
+        )
+        design = ForecastDesign.build(self.basis, self.contrast, self.own, rows.frame, own_values)
         return OwnLikelihood(design, rows.scores)
 
     def block_values(self, block: PriorBlock, coefficients: np.ndarray) -> np.ndarray:
@@ -150,8 +152,8 @@ class SplinePart(Saveable, kind="stacking.spline-part"):
         chosen = self.chosen
         draws = np.empty((count, *self.best.coefficients.shape))
         for number, mode in enumerate(chosen):
-            own = draws[number :: len(chosen)]
-            own[:] = mode.draw(len(own), generator)
+            its_draws = draws[number :: len(chosen)]
+            its_draws[:] = mode.draw(len(its_draws), generator)
         return draws
 
     def diagnostics(self) -> dict[str, Any]:
@@ -218,16 +220,16 @@ def _fit_candidates(
     basis = Basis.build(formula.separate_terms, frame)
     extent, evidence = Extent.of(frame, formula), evidence_of(frame, settings.season)
     pieces: tuple[OwnPiece, ...] = ()
-    own = None
+    own_values = None
     if formula.own_terms:
-        own = OwnValues.read(frame, rows.components, formula.own_terms, rows.scores)
-        pieces = tuple(OwnPiece.build(term, frame, own) for term in formula.own_terms)
-        extent = extent.with_own(rows.components, own.values, formula)
+        own_values = OwnValues.read(frame, rows.components, formula.own_terms, rows.scores)
+        pieces = tuple(OwnPiece.build(term, frame, own_values) for term in formula.own_terms)
+        extent = extent.with_own(rows.components, own_values.values, formula)
     contrasts = 0 if formula.is_all_shared else len(rows.components) - 1
     require_room(basis, pieces, contrasts, rows.scores, len(candidates) * groups_left)
     contrast = contrast_matrix(rows.scores) if contrasts else np.zeros((len(rows.components), 0))
     part = SplinePart(extent, evidence.description, None, basis, contrast, (), own=pieces)
-    likelihood, solver = part.likelihood(rows, own), _solver(settings, basis)
+    likelihood, solver = part.likelihood(rows, own_values), _solver(settings, basis)
     modes: list[Mode] = []
     for terms in candidates:
         blocks = prior_blocks(

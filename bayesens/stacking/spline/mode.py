@@ -225,9 +225,9 @@ class _Search:
                 continue
             posterior = (covariance[span, span], covariance[span] @ self.pull)
             prior = (block.median * np.sqrt(self.trust), block.log_sd)
-            found = ScaleEvidence.of(*posterior, self.scales[number], *prior)
-            self.evidence_of_scales[number] = found
-            scales[number] = found.typical_scale(self.point_power(number))
+            scale_evidence = ScaleEvidence.of(*posterior, self.scales[number], *prior)
+            self.evidence_of_scales[number] = scale_evidence
+            scales[number] = scale_evidence.typical_scale(self.point_power(number))
         return scales
 
     def covariance_for_scales(self) -> np.ndarray:
@@ -251,9 +251,9 @@ class _Search:
     def blocks_under(self, power: float) -> tuple[PriorBlock, ...]:
         """Move the learned scales' priors so that a likelihood at this power finds these curves."""
         blocks = list(self.blocks)
-        for number, found in self.evidence_of_scales.items():
+        for number, scale_evidence in self.evidence_of_scales.items():
             block = blocks[number]
-            shift = block.log_sd * found.prior_shift(self.point_power(number), power)
+            shift = block.log_sd * scale_evidence.prior_shift(self.point_power(number), power)
             # Beyond this the prior's upper tail would hold curves far larger than were fitted.
             most = np.log(self.scales[number] / (block.median * self.trust**0.5)) + block.log_sd
             shift = min(shift, max(most, 0))
@@ -277,9 +277,9 @@ class _Search:
         implied, shown = np.empty((2, len(self.blocks)))
         for number, span in enumerate(self.spans):
             at = self.blocks[number].positions
-            own, rows = np.kron(of_columns[np.ix_(at, at)], of_weights), covariance[span]
-            implied[number] = np.sum(own * (rows[:, span] - rows @ rows.T))
-            shown[number] = np.sum((influence[:, span] @ own) * influence[:, span])
+            metric, rows = np.kron(of_columns[np.ix_(at, at)], of_weights), covariance[span]
+            implied[number] = np.sum(metric * (rows[:, span] - rows @ rows.T))
+            shown[number] = np.sum((influence[:, span] @ metric) * influence[:, span])
         if not self.learned.any():
             # One power for all makes this the exact mode of the PyMC model.
             implied[:], shown[:] = implied.sum(), shown.sum()
@@ -289,8 +289,8 @@ class _Search:
         if self.unseen is None:
             # Summed over contrasts, since the more components, the likelier one led by luck. It
             # is set once: shrinking towards equal weights raises it, and would feed on itself.
-            own_information = float(np.diag(self.information)[self.spans[0]].sum())
-            self.unseen = caution * own_information / (self.scales[0] ** 2 or 1)
+            intercept_information = float(np.diag(self.information)[self.spans[0]].sum())
+            self.unseen = caution * intercept_information / (self.scales[0] ** 2 or 1)
         # Learned terms have a cautious prior already, and only their evidence is discounted.
         discounted = self.learned | (self.blocks[0].scale == 0)
         return 1 / np.where(discounted, inflation * (1 + caution), inflation + self.unseen)

@@ -48,22 +48,22 @@ def curve_columns(part: SplinePart, name: str, values: np.ndarray, at: pd.DataFr
     Departures count only where the one row of ``at`` names their level.
     """
     values = np.append(values, part.extent.own_medians[name])
-    own = OwnValues(np.ones((1, len(values)), dtype=bool), {name: values})
+    own_values = OwnValues(np.ones((1, len(values)), dtype=bool), {name: values})
     matrix = np.zeros((len(values), len(part.estimate)))
     for piece, span in zip(part.own, part.own_spans, strict=True):
         if piece.covariate == name and piece.width and set(piece.groups) <= set(at.columns):
             if not np.isfinite(transformed(values, piece)).all():
                 raise BayesensError(f"{piece.label} is not defined at every one of the values")
-            matrix[:, span] = piece.design(at, own).dense
+            matrix[:, span] = piece.design(at, own_values).dense
     return matrix[:-1] - matrix[-1]
 
 
 def term_contributions(part: SplinePart, frame: pd.DataFrame) -> np.ndarray:
     """Give (rows, terms, components): each shared term's value, less its mean over the row."""
-    own = OwnValues.read(frame, part.extent.components, part.own)
-    values = np.zeros((len(part.own), *own.present.shape))
+    own_values = OwnValues.read(frame, part.extent.components, part.own)
+    values = np.zeros((len(part.own), *own_values.present.shape))
     for term, piece, span in zip(values, part.own, part.own_spans, strict=True):
         if piece.width:
-            term[own.present] = piece.design(frame, own).times(part.estimate[span, 0])
-    values -= (values.sum(axis=2) / np.maximum(own.present.sum(axis=1), 1))[..., None]
-    return np.where(own.present, values, np.nan).transpose(1, 0, 2)
+            term[own_values.present] = piece.design(frame, own_values).times(part.estimate[span, 0])
+    values -= (values.sum(axis=2) / np.maximum(own_values.present.sum(axis=1), 1))[..., None]
+    return np.where(own_values.present, values, np.nan).transpose(1, 0, 2)

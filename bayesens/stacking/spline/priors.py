@@ -107,7 +107,7 @@ class Priors:
 def prior_blocks(
     terms: tuple[Term, ...],
     basis: Basis,
-    own: tuple[OwnPiece, ...],
+    own_pieces: tuple[OwnPiece, ...],
     contrast: np.ndarray,
     components: tuple[str, ...],
     priors: Priors,
@@ -123,7 +123,7 @@ def prior_blocks(
         means = _contrast_means(priors.intercept_means, components, contrast)
         intercept = replace(intercept, mean=means)
     blocks, contrasts = [intercept], contrast.shape[1]
-    pieces: list[Piece | OwnPiece] = [*basis.pieces[1:], *own]
+    pieces: list[Piece | OwnPiece] = [*basis.pieces[1:], *own_pieces]
     for term, piece in zip(sorted(terms, key=lambda term: term.own), pieces, strict=True):
         means = _contrast_means(term.means, components, contrast)
         if piece.width:
@@ -134,7 +134,7 @@ def prior_blocks(
             blocks += [first, *others]
     placed, start = [], 0
     for block in blocks:
-        units = np.repeat(block.units, contrasts if own and not block.is_shared else 1)
+        units = np.repeat(block.units, contrasts if own_pieces and not block.is_shared else 1)
         block = replace(block, median=priors.median, log_sd=priors.log_sd)
         placed.append(replace(block, positions=start + np.arange(len(units)), units=units))
         start += len(units)

@@ -67,7 +67,8 @@ def place_in_levels(
     """Move each row's local functions to its level's copy, of ``size`` functions."""
     level = level[:, None]
     # An unseen level has no departure, which leaves it the shared value.
-    return numbers + np.maximum(level, 0).astype(np.int32) * size, values * (level >= 0)
+    moved = numbers + np.maximum(level, 0).astype(np.int32) * size
+    return moved, np.where(level >= 0, values, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

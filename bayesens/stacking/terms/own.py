@@ -92,14 +92,14 @@ class OwnPiece(Saveable, kind="stacking.own-piece"):
     levels: tuple[Level, ...]
 
     @classmethod
-    def build(cls, term: Term, frame: pd.DataFrame, own: OwnValues) -> Self:
+    def build(cls, term: Term, frame: pd.DataFrame, covariates: OwnValues) -> Self:
         """Freeze a term on training forecasts, of which there may be none."""
         name = str(term.covariate)
         levels: tuple[Level, ...] = () if term.groups else ((),)
         if term.groups and len(frame):
             levels = columns.levels_of(frame, term.groups, "a grouping column")[1]
             levels = levels if len(levels) > 1 else ()
-        x = transformed(own.values[name], term) if len(frame) else np.zeros(1)
+        x = transformed(covariates.values[name], term) if len(frame) else np.zeros(1)
         low, high, spread, spline = float(x.min()), float(x.max()), 1.0, None
         if high - low > 1e-12 * max(abs(low), abs(high)):
             spread = float(x.std())
@@ -122,9 +122,9 @@ class OwnPiece(Saveable, kind="stacking.own-piece"):
         """The number of columns."""
         return len(self.levels) * self.level_transform.shape[1]
 
-    def design(self, frame: pd.DataFrame, own: OwnValues) -> Design:
+    def design(self, frame: pd.DataFrame, covariates: OwnValues) -> Design:
         """Give the columns at each forecast."""
-        x = transformed(own.values[self.covariate], self)
+        x = transformed(covariates.values[self.covariate], self)
         held = np.clip(x, self.low, self.high)
         values = ((held if self.is_held else x) - self.centre)[:, None]
         numbers = np.zeros(values.shape, np.int32)
@@ -135,7 +135,7 @@ class OwnPiece(Saveable, kind="stacking.own-piece"):
             values = np.hstack([values, spline_values])
         if self.groups:
             level = columns.match_levels(frame, self.groups, self.levels)
-            level = np.repeat(level, own.present.sum(axis=1))
+            level = np.repeat(level, covariates.present.sum(axis=1))
             numbers, values = place_in_levels(numbers, values, level, len(self.level_transform))
         copies = sparse.kron(sparse.eye_array(len(self.levels)), self.level_transform)
         return Design(numbers, values, sparse.csr_array(copies))
@@ -159,17 +159,17 @@ class ForecastDesign:
         contrast: np.ndarray,
         pieces: Sequence[OwnPiece],
         frame: pd.DataFrame,
-        own: OwnValues,
+        covariates: OwnValues,
     ) -> Self:
         """Lay the separate terms, if there are any, beside the shared ones."""
-        designs = [piece.design(frame, own) for piece in pieces if piece.width]
+        designs = [piece.design(frame, covariates) for piece in pieces if piece.width]
         if contrast.shape[1]:
             separate, cell = basis.design(frame)
-            row, component = np.nonzero(own.present)
+            row, component = np.nonzero(covariates.present)
             numbers = separate.numbers[cell[row]] * len(contrast) + component[:, None]
             transform = sparse.csr_array(sparse.kron(separate.transform, contrast))
             designs.insert(0, Design(numbers, separate.values[cell[row]], transform))
-        return cls(Design.beside(designs), own.present)
+        return cls(Design.beside(designs), covariates.present)
 
     @cached_property
     def starts(self) -> np.ndarray:

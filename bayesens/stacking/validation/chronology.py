@@ -101,9 +101,9 @@ def _issued(frame: pd.DataFrame, folds: str) -> np.ndarray | None:
         # A forecast that has seen a week is made after it, so on the next day at the earliest.
         return MMWR.date(weeks).to_numpy().astype("datetime64[D]").astype(float) + 1
     for values in (frame[folds], _find(frame, "round_id"), _find(frame, "date")):
-        found = None if values is None else _days(values)
-        if found is not None and not np.isnan(found).any():
-            return found
+        issue_days = None if values is None else _days(values)
+        if issue_days is not None and not np.isnan(issue_days).any():
+            return issue_days
     return None
 
 
@@ -136,8 +136,8 @@ def _days_ahead(frame: pd.DataFrame) -> np.ndarray:
     days = np.full(len(frame), np.nan)
     if (targets := _find(frame, "target")) is not None:
         codes, names = pd.factorize(targets, use_na_sentinel=False)
-        found = [_AHEAD.search(str(name)) for name in names]
-        leads = [int(m[1]) * (1 if m[2].lower() == "day" else 7) if m else np.nan for m in found]
+        matches = [_AHEAD.search(str(name)) for name in names]
+        leads = [int(m[1]) * (1 if m[2].lower() == "day" else 7) if m else np.nan for m in matches]
         # Such a lead counts from the last day seen, which is the day before the forecast.
         days = np.array(leads, dtype=float)[codes] - 1
     if (horizon := _find(frame, "horizon")) is not None:
@@ -148,8 +148,8 @@ def _days_ahead(frame: pd.DataFrame) -> np.ndarray:
 
 def _find(frame: pd.DataFrame, *names: str) -> pd.Series | None:
     headings = {name_key(str(heading)): heading for heading in reversed(frame.columns)}
-    found = [name if name in frame else headings.get(name_key(name)) for name in names]
-    present = (columns.column(frame, name, "a time") for name in found if name is not None)
+    matches = [name if name in frame else headings.get(name_key(name)) for name in names]
+    present = (columns.column(frame, name, "a time") for name in matches if name is not None)
     return next((values for values in present if values.notna().any()), None)
 
 

@@ -162,8 +162,8 @@ def _with_named_components(stack: Stack, frame: pd.DataFrame, folds: str | int) 
         raise BayesensError("the score table has no rows")
     if not stack._parsed.takes_all:
         return stack
-    found = stack._bound(frame.drop(columns=[folds], errors="ignore")).components
-    return stack._with_components(found, fixed=True)
+    components = stack._bound(frame.drop(columns=[folds], errors="ignore")).components
+    return stack._with_components(components, fixed=True)
 
 
 _Outcome = tuple[np.ndarray, list[tuple[str, type[Warning]]]]

@@ -50,4 +50,4 @@ def split_rows(
             "follow one another in time"
         )
     late = f", without up to {waiting:,} earlier rows whose outcomes were not yet known"
-    return made, splits, f"of {len(made.labels)} by {folds}, prospective{late * bool(waiting)}"
+    return made, splits, f"of {len(made.labels)} by {folds}, prospective{late if waiting else ''}"

@@ -118,3 +118,12 @@ def test_categories_that_cannot_be_worked_out_are_named(tmp_path):
     pmfs = pd.concat(rows(task, [0.1, 0.9], names, "pmf") for task in TASKS)
     with pytest.warns(be.BayesensWarning, match="pmf rows may disagree .* as little as 33%"):
         be.ensemble_hub(three_models(tmp_path, output_type("pmf", names), pmfs), formula=EQUAL)
+
+
+def test_draws_that_vary_in_fewer_columns_than_the_rest_are_left_out(tmp_path):
+    sent = paths()
+    sent = sent[(sent["location"] == "US") | (sent["horizon"] == 0)]
+    hub = three_models(tmp_path, sample_type(None, 100, 100), sent)
+    with pytest.warns(be.BayesensWarning, match="left out the samples of 1 tasks"):
+        made = be.ensemble_hub(hub).forecasts
+    assert hub.validate(made).valid

@@ -4,7 +4,6 @@ import pytest
 
 import bayesens as be
 from bayesens.pipeline.hub_ensemble.formulas import FOR_OUTCOMES, prior_note
-from bayesens.pipeline.hub_ensemble.study import join_scores
 from tests.hub.seasons import MIXED, ROUNDS, name, write_season
 
 EARLY, LATE = name(ROUNDS[2]), name(ROUNDS[10])
@@ -44,14 +43,14 @@ def test_the_note_says_how_far_the_scores_moved_the_slopes(made):
 def test_joined_tables_keep_every_rows_likelihood(made):
     ours = made.training_scores[LATE]["hosp"]
     other = be.simulate_records(rows=50, models=7, seed=1)
-    joined = join_scores({"ours": ours, "other": other})
+    joined = be.join_scores({"ours": ours, "other": other})
     fit = be.SplineStack(". ~ 0 + own(record, mean=-2, sd=0) + own(width, mean=1, sd=0)").fit(
         joined
     )
     np.testing.assert_allclose(fit.log_score(joined), pd.concat(map(fit.log_score, (ours, other))))
     assert joined["contest"].iloc[0] == "ours 2030/2031" and "model1_excess" not in joined
     with pytest.raises(be.BayesensError, match="'young': it has no rows"):
-        join_scores({"young": made.training_scores[EARLY]["hosp"]})
+        be.join_scores({"young": made.training_scores[EARLY]["hosp"]})
 
 
 def test_a_learned_prior_is_as_wide_as_the_hubs_differ():
@@ -62,7 +61,7 @@ def test_a_learned_prior_is_as_wide_as_the_hubs_differ():
             records = table.filter(like="_record")
             tables[f"hub {seed}"] = table.assign(**records / factor)
         stack = be.SplineStack(". ~ 0 + own(record, by=hub)", season=None)
-        fit = stack.fit(join_scores(tables))
+        fit = stack.fit(be.join_scores(tables))
         prior = be.SplineStack(fit.as_prior()).fit(table[:0]).slopes.iloc[0]
         assert prior["prior_mean"] == pytest.approx(fit.slopes["slope"].item(), rel=0.01)
         return prior["prior_sd"] / abs(prior["prior_mean"])
