@@ -94,12 +94,10 @@ def _run(key: str, task: Task, package: str | None, plugin_digest: str | None) -
     if package is not None and package != code_digest():
         raise BayesensError("a worker has another version of bayesens; install the same one")
     # Running may change a module's variables, so its code is compared once, beforehand.
-    if (
-        plugin_digest is not None
-        and plugin_digest not in _MATCHED
-        and digest_imported(task.component) == plugin_digest
-    ):  # type: ignore[attr-defined]
-        _MATCHED.add(plugin_digest)
+    if plugin_digest is not None and plugin_digest not in _MATCHED:
+        imported = digest_imported(task.component)  # type: ignore[attr-defined]
+        if imported == plugin_digest:
+            _MATCHED.add(plugin_digest)
     # Sums come out the same to the last bit only if the number of threads is the same.
     with single_blas_thread():
         outcome = task.run()

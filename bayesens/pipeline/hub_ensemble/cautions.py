@@ -37,9 +37,12 @@ class Cautions:
         if is_lone.any():
             targets = dict.fromkeys(forecasts.targets[is_lone.any(axis=1)])
             models = np.array(forecasts.models)[is_lone.any(axis=0)]
+            horizons = set(forecasts.tasks[is_lone.any(axis=1)].get("horizon", ())) - {""}
+            where = f"; their horizon is {listing(sorted(horizons))}" if len(horizons) == 1 else ""
             self._recurring.setdefault("lone", {})[round_id] = (
                 f"{is_lone.sum()} tasks of {listing(targets)} rest on one model alone, "
-                f"{listing(models, most=3)}; --min-models 2 (min_models=) leaves such tasks out"
+                f"{listing(models, most=3)}{where}; --min-models 2 (min_models=) leaves such "
+                "tasks out"
             )
 
     def of_thin_tasks(self, round_id: str, targets: np.ndarray, fewest: int) -> None:

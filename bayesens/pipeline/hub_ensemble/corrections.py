@@ -11,11 +11,12 @@ from bayesens.hub.config.derived_targets import derived_targets
 from bayesens.hub.config.task_keys import date_column, target_ids
 from bayesens.hub.config.tasks import TasksConfig
 from bayesens.hub.truth.table import DATE_NAMES, ORACLE, VALUE_NAMES
-from bayesens.pipeline.forecaster.sources import week_of
-from bayesens.surveillance.corrections import read_corrections
+from bayesens.surveillance.corrections import read_corrections, require_week_dates
 from bayesens.surveillance.observations import UNNAMED_LOCATION
 from bayesens.tables.labels import match_locations
 from bayesens.tables.reading import Source
+
+_HALF_A_WEEK = pd.Timedelta(days=3)
 
 
 def corrected(
@@ -40,6 +41,10 @@ def corrected(
     series = list(dict.fromkeys(bases.get(t, t) for t in [*(targets or ()), *config.targets]))
     locations = _locations(truth, config)
     rows = read_corrections(corrections, pd.unique(locations), series or [""])
+    in_play = {bases.get(name, name) for name in targets or config.targets}
+    if len(in_play) > 1 and not rows["has_target"].all():
+        line = rows.loc[~rows["has_target"], "line"].iloc[0]
+        warn(f"{line}: names no target, so it is taken to be about {series[0]!r}")
 
     truth, days = truth.copy(), dates(truth[date])
     row_targets = target_ids(truth, config).to_numpy()
@@ -52,11 +57,10 @@ def corrected(
     is_given = {name: truth[name].notna().to_numpy() for name in columns}
     for (target, location), group in rows.groupby(["target", "location"]):
         is_here = (locations == location) & np.isin(row_series, [target, ""])
-        places = np.flatnonzero(is_here & days.notna().to_numpy())
+        require_week_dates(group, _nearest(days[is_here], group["date"]))
         is_withdrawn = is_here & np.isin(row_targets, list(bases))
         for row in group.itertuples():
-            is_match = np.zeros(len(truth), dtype=bool)
-            is_match[places] = _same_period(days.iloc[places], row.date)
+            is_match = is_here & (days == row.date).to_numpy()
             if not (is_match & ~is_category).any():
                 warn(f"{row.line}: the target data has no such report, so this corrects nothing")
                 continue
@@ -78,8 +82,8 @@ def _locations(truth: pd.DataFrame, config: TasksConfig) -> np.ndarray:
     return np.array(spelt, dtype=object)[codes]
 
 
-def _same_period(days: pd.Series, day: pd.Timestamp) -> np.ndarray:
-    """Mark the days that a correction's date names: its week in a weekly series, or else itself."""
-    if days.dt.day_of_week.nunique() == 1:
-        return week_of(days) == week_of([day])
-    return (days == day).to_numpy()
+def _nearest(days: pd.Series, wanted: pd.Series) -> list[pd.Timestamp]:
+    """Give the date of the data that lies within half a week of each wanted day, or that day."""
+    known = pd.DatetimeIndex(days.dropna().unique()).as_unit("ns").sort_values()
+    places = known.get_indexer(wanted, method="nearest", tolerance=_HALF_A_WEEK)
+    return [day if place < 0 else known[place] for day, place in zip(wanted, places, strict=True)]

@@ -17,6 +17,8 @@ from bayesens.hub.truth.truths import Truths
 
 # The output types whose values are outcomes, from the one that says most.
 _OF_OUTCOMES = ("quantile", "sample", "median", "mean")
+# A lone report this many times both its neighbours is taken for an error.
+_SPIKE = 10
 
 
 def implausible_tasks(
@@ -38,7 +40,7 @@ def implausible_tasks(
             values = part.values[series_rows]
             median, top = _medians(part, values), np.nanmax(values, axis=1)
             checked += 1
-            if cause := implausibility(median, top, history, part.block.support):
+            if cause := implausibility(median, top, _without_spikes(history), part.block.support):
                 causes[name] = cause
                 is_failed[part.tasks[series_rows]] = True
         if causes:
@@ -117,6 +119,14 @@ def _data(
     except BayesensError:
         # The data is split by a column that the tasks lack.
         return pd.DataFrame()
+
+
+def _without_spikes(history: np.ndarray) -> np.ndarray:
+    """Drop a series' lone spikes, since one old error would excuse any forecast ever after."""
+    seen = history[~np.isnan(history)]
+    neighbours = np.maximum(seen[:-2], seen[2:])
+    is_spike = (neighbours > 0) & (seen[1:-1] > _SPIKE * neighbours)
+    return np.delete(seen, np.flatnonzero(is_spike) + 1)
 
 
 def _medians(part: Pooled, values: np.ndarray) -> np.ndarray:

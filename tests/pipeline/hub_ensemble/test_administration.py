@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import bayesens as be
+from bayesens.hub.hub import files_of
+from bayesens.pipeline.hub_ensemble.corrections import corrected
 from tests.hub.seasons import DUE, MIXED, PLACES, ROUNDS, name, releases, submit, write_season
 from tests.hub.sketches import IDS, ROUND, model_task, put, rows, sketch
 
@@ -102,6 +104,31 @@ def test_a_correction_of_no_report_is_named(season, tmp_path, usual):
     path = put(tmp_path / "fixes.csv", "location,date,value\n01,2020-01-04,5\n")
     with pytest.warns(be.BayesensWarning, match="fixes.csv.*corrects nothing"):
         assert be.ensemble_hub(season, corrections=path).weights.equals(usual.weights)
+
+
+def test_a_correction_must_be_dated_as_its_week_is(season):
+    corrections = pd.DataFrame({"location": ["01"], "date": name(DAYS[2] - DUE), "value": 5})
+    with pytest.raises(be.BayesensError, match=f"such as that of {MIDDLE}"):
+        be.ensemble_hub(season, corrections=corrections)
+
+
+def test_rate_changes_follow_a_corrected_series(tmp_path):
+    hub = be.simulate_hub(tmp_path / "hub", full=True)
+    truth, config = hub.read_truth(), files_of(hub).config
+    oracle = {"target": "wk flu hosp rate change", "output_type": "pmf", "oracle_value": 1.0}
+    marks = truth[truth["target_end_date"] == "2024-12-07"].drop(columns="observation")
+    truth = pd.concat([truth, marks.assign(**oracle)], ignore_index=True)
+    corrections = pd.DataFrame({"location": ["Vermont"], "date": "2024-11-30", "value": 3})
+    with pytest.warns(be.BayesensWarning, match="taken to be about 'wk inc flu hosp'"):
+        mended = corrected(truth, corrections, config, None)
+    is_changed = (mended.fillna({"observation": -1}) != truth.fillna({"observation": -1}))[
+        "observation"
+    ]
+    assert (
+        mended.loc[is_changed, ["location", "observation"]].to_numpy().tolist() == [["50", 3]] * 3
+    )
+    assert "50" not in set(mended.dropna(subset="oracle_value")["location"])
+    assert mended["oracle_value"].count() == 0.8 * truth["oracle_value"].count()
 
 
 def test_a_moved_deadline_admits_a_late_release(season, usual):

@@ -79,6 +79,14 @@ def test_a_location_where_every_member_is_absurd_is_left_out(tmp_path):
     assert set(made.forecasts["location"]) == set(made.weights["location"]) == {"US"}
 
 
+def test_one_old_error_in_the_data_excuses_no_absurd_forecast(tmp_path):
+    hub = one_round(tmp_path, {name: scaled(table, LEVELS, 400) for name, table in SOUND.items()})
+    truth = hub.read_truth()
+    truth.loc[truth.index[truth["location"] == "US"][3], "observation"] = 70_000
+    with pytest.warns(be.BayesensWarning, match="left out 'hosp' in 'US'"):
+        be.ensemble_hub(hub, truth=truth)
+
+
 def test_a_round_that_is_absurd_everywhere_is_not_written(tmp_path):
     hub = one_round(tmp_path / "hub", SOUND, observed=1.5, units="rate")
     with (
