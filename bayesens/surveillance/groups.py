@@ -10,7 +10,7 @@ from bayesens.errors import BayesensError, listing, suggestion, warn
 from bayesens.surveillance.headings import LOCAL_AREAS, LOCATIONS, Columns
 from bayesens.surveillance.observations import without_repeats, written_locations
 from bayesens.surveillance.place_columns import place_columns
-from bayesens.surveillance.weekly_table.layout import POPULATIONS
+from bayesens.surveillance.weekly_table.columns import POPULATIONS
 from bayesens.tables.labels import match_locations, one_spelling
 from bayesens.tables.reading import Dialect, Source, Table, read_table
 

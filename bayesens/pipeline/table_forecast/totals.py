@@ -11,7 +11,8 @@ from bayesens.surveillance.groups import warn_of_ungrouped
 from bayesens.surveillance.headings import words_of
 from bayesens.surveillance.weekly_table.table import WeeklyTable
 from bayesens.surveillance.weekly_table.values import COUNTS
-from bayesens.tables.labels import is_us_area, location_key, match_locations
+from bayesens.tables.cells import name_key
+from bayesens.tables.labels import is_us_area, location_key
 
 _TOTAL_WORDS = {
     "total",
@@ -128,8 +129,9 @@ def _asked_in_table(
     """Give the table's spelling of each total or group that it already has."""
     values = table.latest
     places = list(values)
-    positions = zip(asked, match_locations(asked, places), strict=True)
-    in_table = {name: places[position] for name, position in positions if position >= 0}
+    # Only the spelling counts: a group called 1 is not the state whose code is 01.
+    by_key = {name_key(place): place for place in places}
+    in_table = {name: by_key[name_key(name)] for name in asked if name_key(name) in by_key}
     levels = values.mean()
     for name, place in in_table.items():
         others = [other for other in places if other != place and not _is_total(other, values)]

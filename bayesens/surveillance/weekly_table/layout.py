@@ -6,34 +6,26 @@ import numpy as np
 import pandas as pd
 
 from bayesens.errors import BayesensError, listing, suggestion
-from bayesens.surveillance.headings import NHSN_ADMISSIONS, Columns, ask_for, words_of
+from bayesens.surveillance.headings import Columns
 from bayesens.surveillance.observations import (
-    VALUE_COLUMNS,
     has_no_patients,
     written_locations,
 )
-from bayesens.surveillance.place_columns import distinguishing, is_local, place_columns
+from bayesens.surveillance.place_columns import distinguishing
+from bayesens.surveillance.weekly_table.columns import (
+    POPULATIONS,
+    SERIES_COLUMNS,
+    are_places,
+    measure_of,
+    number_columns,
+    place_candidates,
+    value_column,
+    with_lookalikes,
+)
 from bayesens.surveillance.weekly_table.timing import RowDates, is_time, row_dates, row_releases
-from bayesens.surveillance.weekly_table.values import groups_thousands, is_hidden_text, read_values
+from bayesens.surveillance.weekly_table.values import groups_thousands, read_values
 from bayesens.tables.labels import one_spelling
 from bayesens.tables.reading import Dialect, Table, read_table
-
-POPULATIONS = ("population", "pop", "total_population", "catchment_population", "residents")
-
-# A column that says which of several series a row belongs to.
-_SERIES_COLUMNS = ("signal", "target", "series", "pathogen", "disease", "indicator", "measure")
-# So few rows that share their time with another are mistakes, and no sign of several places.
-_MOST_STRAY_REPEATS = 0.2
-_BOOKKEEPING_WORDS = {
-    *("year", "yr", "season", "quarter", "month", "week", "wk", "epiweek", "day", "epi", "mmwr"),
-    *("iso", "of", "number", "num", "no", "id", "index", "row", "code", "fips", "horizon", "lag"),
-    *("issue", "population", "pop", "lat", "latitude", "lon", "long", "longitude", "x", "t"),
-}
-_MEASURE_WORDS = {
-    *("admissions", "admitted", "hospitalizations", "hospitalisations", "cases", "deaths"),
-    *("visits", "tests", "positive", "positives", "positivity", "patients", "beds", "icu", "rate"),
-    *("percent", "pct", "%", "count", "incidence", "ili", "flu", "influenza", "covid", "rsv"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +67,14 @@ def find_layout(
         times["released"], taken["release"] = release[1], _column(release[0])
         used.append(release[0])
     related = [table.find(name) or name for name in related]
-    candidates = _place_candidates(table, named, times, [*used, *related])
-    numbers = _number_columns(table, [*used, *candidates])
+    candidates = place_candidates(table, named, times, [*used, *related])
+    numbers = number_columns(table, [*used, *candidates])
     places = distinguishing(table, candidates, times)
     locations = _locations(table, places)
-    if named.value is None and len(set(locations)) == 1 and _are_places(table, numbers):
+    if named.value is None and len(set(locations)) == 1 and are_places(table, numbers):
         _refuse_related(table, related, "place")
-        return _by_place(table, numbers, Layout({}, dates, taken), times, dialect)
+        columns = with_lookalikes(table, numbers, [*used, *candidates], dates.days)
+        return _by_place(table, columns, Layout({}, dates, taken), times, dialect)
 
     taken["place"] = " with ".join(map(_column, places)) or "none, so it is one series"
     keys = times.assign(location=locations)
@@ -99,9 +92,6 @@ def _by_place(
 ) -> Layout:
     """Read a column for each place. Those with no values count too, to be named later."""
     empty = [name for name in table.columns if not table.text(name).any()]
-    shared = set.intersection(*(set(words_of(column)) for column in columns))
-    is_measure = shared & _MEASURE_WORDS
-    name = " ".join(word for word in words_of(columns[0]) if word in shared) if is_measure else ""
     is_grouped = groups_thousands(table, columns, dialect)
     parts = [
         _cells(table, column, times.assign(location=column), is_grouped)
@@ -111,7 +101,7 @@ def _by_place(
     used = {*columns, *empty, layout.dates.column}
     if unused := [column for column in table.columns if column not in used]:
         taken["not used"] = listing(unused, 4)
-    series = {name or "value": pd.concat(parts, ignore_index=True)}
+    series = {measure_of(columns): pd.concat(parts, ignore_index=True)}
     return replace(layout, series=series, taken=layout.taken | taken)
 
 
@@ -124,7 +114,7 @@ def _by_week(
     )
     dates = row_dates(header, "date", is_iso)
     one_time = pd.DataFrame({"day": np.zeros(len(table))})
-    places = distinguishing(table, _place_candidates(table, named, one_time, weeks), one_time)
+    places = distinguishing(table, place_candidates(table, named, one_time, weeks), one_time)
     locations = _locations(table, places)
     is_grouped = groups_thousands(table, weeks, dialect)
     parts = [
@@ -149,7 +139,7 @@ def _long_series(
     dialect: Dialect,
 ) -> tuple[dict[str, pd.DataFrame], str]:
     """Give the series that are wanted, each a column or one kind of row, and say which is first."""
-    kind_column = table.find(*_SERIES_COLUMNS)
+    kind_column = table.find(*SERIES_COLUMNS)
     kinds = table.text(kind_column) if kind_column and kind_column not in numbers else np.array([])
     names = list(dict.fromkeys(kinds))
     if len(names) > 1 and value not in names and keys.duplicated().any():
@@ -158,7 +148,7 @@ def _long_series(
             "with --value-column (value= in Python)"
         )
     if value is not None and value in names:
-        column = _value_column(table, numbers)
+        column = value_column(table, numbers)
         if unknown := [name for name in related if name not in names]:
             hint = suggestion(unknown[0], names)
             raise BayesensError(f"{table.source}: has no series {unknown[0]!r}; {hint}")
@@ -166,7 +156,7 @@ def _long_series(
         series = {name: rows[kinds == name].copy() for name in dict.fromkeys([value, *related])}
         return series, f"{_column(column)}, where {kind_column!r} is {value!r}"
     others = [name for name in numbers if name not in related]
-    column = table.require(value) if value else _value_column(table, others)
+    column = table.require(value) if value else value_column(table, others)
     wanted = dict.fromkeys([column, *map(table.require, related)])
     series = {
         name: _cells(table, name, keys, groups_thousands(table, [name], dialect)) for name in wanted
@@ -179,91 +169,10 @@ def _cells(table: Table, column: str, keys: pd.DataFrame, is_grouped: bool) -> p
     return rows.assign(row=np.arange(len(table)), column=column)
 
 
-def _place_candidates(
-    table: Table, named: Columns, times: pd.DataFrame, taken: list[str]
-) -> list[str]:
-    """List the columns that may name the places, with local names before codes and states.
-
-    With one row at each time, numbers under ``State`` are values. With more, and no usual heading,
-    the one column of text must name the places.
-    """
-    if named.location:
-        return [table.require(named.location)]
-    has_repeats = times.duplicated().mean() > _MOST_STRAY_REPEATS
-    usual = [
-        column
-        for column in place_columns(table, named)
-        if column not in taken and (has_repeats or len(table.distinct(column)[1]) == 1)
-    ]
-    if usual or not has_repeats:
-        texts = [name for name in place_columns(table, named) if not table.holds_numbers(name)]
-        return sorted(usual or texts, key=lambda column: not is_local(column))
-    unheaded = [""] if table.has_row_names else []
-    others = [
-        column
-        for column in (*unheaded, *table.columns)
-        if column not in (*taken, table.find(*_SERIES_COLUMNS))
-        and not _holds_values(table, column)
-        and times.assign(place=table.text(column)).duplicated().mean() <= _MOST_STRAY_REPEATS
-    ]
-    if len(others) > 1:
-        raise ask_for(table, "location", f"any of {listing(others)} could be the place")
-    return others
-
-
 def _locations(table: Table, places: list[str]) -> np.ndarray:
     codes, names = pd.factorize(written_locations(table, *places))
     spelling = one_spelling(names)
     return np.array([spelling[name] for name in names], dtype=object)[codes]
-
-
-def _number_columns(table: Table, taken: list[str]) -> list[str]:
-    """List the columns that may hold values: not those of week numbers, codes or changes."""
-    population = table.find(*POPULATIONS)
-    return [
-        column
-        for column in table.columns
-        if column not in (*taken, population)
-        and not _is_bookkeeping(column)
-        and _holds_values(table, column)
-    ]
-
-
-def _is_bookkeeping(column: str) -> bool:
-    words = words_of(column)
-    if not words:
-        return column == "#"
-    return set(words) <= _BOOKKEEPING_WORDS or words[-1] in ("id", "code", "fips", "change")
-
-
-def _holds_values(table: Table, column: str) -> bool:
-    return table.holds_numbers(column) or any(
-        is_hidden_text(label) and not label.isalpha() for label in table.distinct(column)[1]
-    )
-
-
-def _are_places(table: Table, columns: list[str]) -> bool:
-    """Tell columns for places from columns for different measures, such as cases and deaths."""
-    measures = {frozenset(_MEASURE_WORDS.intersection(words_of(column))) for column in columns}
-    has_usual_value = any(table.find(name) in columns for name in VALUE_COLUMNS)
-    named_measures = [each for each in measures if each]
-    is_total_only = len(named_measures) == 1 and all(
-        "total" in words_of(column) for column in columns if _MEASURE_WORDS & {*words_of(column)}
-    )
-    return len(columns) > 1 and (len(measures) == 1 or is_total_only) and not has_usual_value
-
-
-def _value_column(table: Table, numbers: list[str]) -> str:
-    """Give the column of values that has a usual heading, or is the only one."""
-    for name in VALUE_COLUMNS:
-        if (column := table.find(name)) in numbers:
-            return column
-    admissions = [table.find(*names) for names in NHSN_ADMISSIONS.values()]
-    choices = [column for column in numbers if column in admissions] or numbers
-    if len(choices) != 1:
-        cause = f"{listing(choices)} look like different measures, and not like places"
-        raise ask_for(table, "value", cause if choices else "no column holds numbers")
-    return choices[0]
 
 
 def _populations(table: Table, locations: np.ndarray, days: pd.Series) -> dict[str, float]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesens.errors import BayesensError, warn
 from bayesens.surveillance.headings import words_of
+from bayesens.tables.cells import MISSING
 from bayesens.tables.reading import Dialect, Table
 
 COUNTS, RATES, PERCENTS, PROPORTIONS = UNITS = ("counts", "rates", "percents", "proportions")
@@ -130,10 +131,19 @@ def with_hidden_filled(table: Table, rows: pd.DataFrame, unit: str) -> pd.DataFr
     return rows.assign(value=rows["value"].fillna(np.floor(values) if unit == COUNTS else values))
 
 
-def is_hidden_text(text: str) -> bool:
-    """Tell whether a cell stands for a number that is withheld."""
-    folded = text.casefold()
-    return any(pattern.fullmatch(folded) for pattern in (_SUPPRESSED, _BELOW, _BETWEEN))
+def holds_values(table: Table, column: str) -> bool:
+    """Tell whether a column's cells are mostly numbers, or marks for ones that are withheld."""
+    if table.holds_numbers(column):
+        return True
+    texts = {label.casefold() for label in table.distinct(column)[1]} - MISSING - {*_UNREPORTED}
+    # One letter alone, such as S, is more often a code than a suppressed count.
+    is_value = [
+        text.isdecimal()
+        or bool(_BELOW.fullmatch(text) or _BETWEEN.fullmatch(text))
+        or bool(_SUPPRESSED.fullmatch(text) and not (len(text) == 1 and text.isalpha()))
+        for text in texts
+    ]
+    return bool(texts) and 2 * sum(is_value) >= len(texts)
 
 
 def _bounds(text: str) -> tuple[float, float]:

@@ -43,6 +43,11 @@ def test_a_groups_subtotal_in_the_table_is_not_counted_twice():
     assert totals.sums == {"State": PLACES, **groups}
 
 
+def test_a_group_is_not_taken_for_a_state_with_a_like_code():
+    groups = {"1": ["36", "48"], "New York": ["01", "06"]}
+    assert plan(COUNTS.set_axis(["01", "06", "36", "48"], axis=1), groups=groups).sums == groups
+
+
 def test_rates_need_populations():
     with pytest.raises(be.BayesensError, match="rates, which cannot be added up for 'State'"):
         plan(RATES, "State")

@@ -55,7 +55,9 @@ def test_names_are_preferred_to_codes_and_shared_names_get_their_state():
     "frame",
     [
         WIDE.rename_axis("Week").reset_index(),
-        WIDE.rename_axis("Datum").reset_index().assign(**{"Week no": range(36, 48), "Notes": "a"}),
+        WIDE.rename_axis("Datum")
+        .reset_index()
+        .assign(**{"Week no": range(36, 48), "Notes": "a", "ID": range(12)}),
         WIDE.rename_axis("").reset_index(),
         WIDE.rename_axis("date").reset_index().assign(State="Ohio", Year=2025),
         WIDE.set_axis(DATES.strftime("%m/%d/%Y")).T.rename_axis("County").reset_index(),
@@ -66,10 +68,15 @@ def test_a_column_for_each_place_or_for_each_week(frame, tmp_path):
     assert_read(saved(frame, tmp_path))
 
 
-@pytest.mark.parametrize("name", ["State", "City", "Lake County", "Total"])
-def test_a_column_of_values_may_be_headed_like_one_of_places(name):
+@pytest.mark.parametrize("name", ["State", "City", "Lake County", "Total", "ID", "Day"])
+def test_a_place_may_be_headed_like_another_kind_of_column(name):
     wide = WIDE.rename(columns={"Lake": name})
     assert_read(wide, wide)
+
+
+def test_a_place_that_seldom_reports_is_still_a_place():
+    wide = WIDE.assign(Knox=["0", "NR"] * 6)
+    assert_read(wide, WIDE.assign(Knox=[0, np.nan] * 6))
 
 
 def test_different_measures_are_not_taken_for_places():
