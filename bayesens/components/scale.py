@@ -186,10 +186,11 @@ def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0
 
 def _single_cases(values: np.ndarray) -> np.ndarray:
     """Give the value of one case in each row, of rows that have both zeros and other values."""
-    usual = values.mean(axis=1, where=values > 0, keepdims=True)
+    known_weeks = (~np.isnan(values)).sum(axis=1)
+    zero_shares = (values == 0).sum(axis=1) / known_weeks
     # A zero that was corrected for revisions is left as a trace, which is no case.
-    is_case = values > _TRACE_SHARE * usual
-    zero_shares = 1 - is_case.sum(axis=1) / (~np.isnan(values)).sum(axis=1)
+    traces = _TRACE_SHARE * zero_shares * values.mean(axis=1, where=values > 0)
+    is_case = values > traces[:, None]
     # For Poisson counts, the share of ones among the cases exceeds the share of zeros.
     return _row_quantiles(np.where(is_case, values, np.nan), zero_shares / 2)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesens.components.growth.regressors import LAGS, Named, describe_weeks
+from bayesens.components.growth.regressors import LAGS, GrowthRegressors, Named, describe_weeks
 from bayesens.components.growth.signal import Signal
 from bayesens.components.week_grid import WEEKS_IN_YEAR, days_apart_in_year
 from bayesens.surveillance.averages import decay
@@ -30,6 +30,7 @@ class GrowthCases(NamedTuple):
     states: np.ndarray
     interactions: np.ndarray
     gaps: np.ndarray
+    by_location: np.ndarray
     spread: np.ndarray
     places: np.ndarray
     days: np.ndarray
@@ -75,9 +76,8 @@ def present_cases(signal: Signal, recent: np.ndarray, related_changes: np.ndarra
     shape, last_week = recent.shape[:2], np.array([len(signal.days) - 1])
     regressors = describe_weeks(signal, last_week, recent, related_changes)
     rows = np.arange(shape[0] * shape[1])
-    states, interactions, gaps, spread = (_columns(each, shape, rows) for each in regressors)
     days, times = np.full(len(rows), signal.days[-1]), np.zeros(len(rows))
-    return GrowthCases(states, interactions, gaps, spread, rows // shape[1], days, times)
+    return _cases(regressors, shape, rows, days, times)
 
 
 def past_cases(
@@ -103,14 +103,11 @@ def past_cases(
     rows, places, case_weeks = rows[order], places[order], weeks[positions[order]]
 
     regressors = describe_weeks(signal, weeks, recent, related_changes)
-    states, interactions, gaps, spread = (
-        _columns(each, recent.shape[:2], rows) for each in regressors
-    )
     days = signal.days[case_weeks]
     noise = signal.memory.noise[places, case_weeks]
     weights = relevance[case_weeks] * tuning.unit_variance / (noise**2 + tuning.noise_floor**2)
     return PastCases(
-        GrowthCases(states, interactions, gaps, spread, places, days, times[case_weeks]),
+        _cases(regressors, recent.shape[:2], rows, days, times[case_weeks]),
         role,
         seasonal_weights=weights * closeness[case_weeks],
         all_year_weights=weights * all_year,
@@ -119,6 +116,17 @@ def past_cases(
         points=padded.ravel(),
         starts=places * padded.shape[1] + case_weeks + LAGS - 1,
     )
+
+
+def _cases(
+    regressors: GrowthRegressors,
+    shape: tuple[int, ...],
+    rows: np.ndarray,
+    days: np.ndarray,
+    times: np.ndarray,
+) -> GrowthCases:
+    columns = {name: _columns(group, shape, rows) for name, group in regressors._asdict().items()}
+    return GrowthCases(**columns, places=rows // shape[1], days=days, times=times)
 
 
 def _columns(regressors: Named, shape: tuple[int, ...], rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The growth regression, fitted to tables with a column for each location."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -104,6 +104,8 @@ class GrowthRegression(PooledComponent):
         table, tuning = weekly_table(table, "the table"), GrowthTuning()
         if table.isna().all(axis=None):
             raise TooShort("the series is too short: it has no values")
+        if table.count().max() < tuning.least_years_to_compare * WEEKS_IN_YEAR:
+            tuning = replace(tuning, past_years=0)
 
         def signal_of(values: pd.DataFrame) -> Signal:
             return Signal.of(values.dropna(axis="columns", how="all"), tuning, self.offset_share)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesens.components.growth.cases import GrowthCases, PastCases, SignalRole
 from bayesens.components.growth.design import Bends, GrowthDesign, GrowthOptions
+from bayesens.components.growth.location_effects import LocationEffects
 from bayesens.components.growth.tuning import GrowthTuning
 from bayesens.components.regression.horizons import HorizonPrediction, HorizonRegressions
 from bayesens.components.regression.least_squares import cross_products, fit_log_spread
@@ -47,6 +48,11 @@ class SharedRegression(HorizonRegressions):
         self._departure_scales = np.zeros(self._present.mean(1, 0).shape[1])
         if any(len(past.starts) for past in pasts[1:]):
             self._departure_scales[: self._present.linear_count] = options.departure_scale
+        cases = pasts[0].cases
+        self._locations = LocationEffects(cases.by_location, cases.places, self._location_count)
+        self._present_by_location = present.by_location.reshape(
+            self._location_count, -1, present.by_location.shape[1]
+        )
         self._shares_in_spread = [1] + [tuning.others_in_spread] * len(pasts[1:])
         self.residual_weights = np.concatenate(
             [
@@ -87,9 +93,11 @@ class SharedRegression(HorizonRegressions):
         if horizon <= tuning.robust_horizons:
             robust = huber_weighted(signals, _errors(signals, slopes), tuning.robust_gain)
             slopes = shared_ridge(robust, self._departure_scales, penalty)
-        means = self._present.mean(horizon) @ slopes[0]
-        spreads, residuals = self._fit_spread(signals, _errors(signals, slopes))
-        return HorizonPrediction(means.reshape(self._location_count, -1), spreads, residuals)
+        errors = _errors(signals, slopes)
+        location_slopes, errors[0] = self._locations.fit(errors[0], signals[0].weights, penalty)
+        means = (self._present.mean(horizon) @ slopes[0]).reshape(self._location_count, -1)
+        means += np.einsum("lsr,lr->ls", self._present_by_location, location_slopes)
+        return HorizonPrediction(means, *self._fit_spread(signals, errors))
 
     def _rows(self, horizon: int) -> list[SignalRows]:
         all_year_share = np.interp(horizon, self.tuning.all_year_horizons, (1, 0))

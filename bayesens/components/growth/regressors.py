@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesens.components.growth.past_years import past_year_regressors
 from bayesens.components.growth.signal import Signal, SignalMemory, mean_of_locations
+from bayesens.components.regression.running import running_mean
 
 # Saved fits depend on which regressors there are, and on the order of the states.
 LAGS = 7
@@ -22,9 +24,11 @@ class GrowthRegressors(NamedTuple):
     states
         The state of the epidemic. Bends are made from these.
     interactions
-        Products and hinges of the states.
+        Products and hinges of the states, and what happened at this time of earlier years.
     gaps
         How much faster each related signal grew in the same location.
+    by_location
+        Those on which each location has slopes of its own.
     spread
         What predicts the size of the error, where the others predict the change.
     """
@@ -32,6 +36,7 @@ class GrowthRegressors(NamedTuple):
     states: Named
     interactions: Named
     gaps: Named
+    by_location: Named
     spread: Named
 
 
@@ -84,6 +89,14 @@ def describe_weeks(
         "speed": tuning.level_scale * np.abs(momentum),
         "above the usual": tuning.level_scale * (latest - memory.usual),
     }
+    if tuning.past_years:
+        interactions |= past_year_regressors(signal, weeks, latest)
+
+    by_location = {
+        "constant": np.ones_like(latest),
+        **{name: local[name] for name in ("last change", "second change", "level")},
+    }
+    by_location = {name: tuning.location_scale * values for name, values in by_location.items()}
 
     surprise = np.minimum(np.abs(jump) / noise, tuning.largest_surprise)
     spread = {
@@ -97,13 +110,33 @@ def describe_weeks(
         "recent noise": np.log(memory.recent_noise) - tuning.usual_log_recent_noise,
     }
 
+    gaps = {
+        f"related signal {number}: {name}": values
+        for number, changes in enumerate(related_changes)
+        for name, values in _gaps(signal, weeks, local, changes).items()
+    }
+    return GrowthRegressors(states, interactions, gaps, by_location, spread)
+
+
+def _gaps(signal: Signal, weeks: np.ndarray, local: Named, related_changes: np.ndarray) -> Named:
+    """Compare a related signal's growth with a signal's own. Where either is unknown, give 0."""
+    tuning = signal.tuning
+
+    def limited(gap: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(gap).clip(-tuning.largest_gap, tuning.largest_gap)
+
     gaps = {}
-    for number, changes in enumerate(related_changes):
-        for lag, name in enumerate(_SINGLE_CHANGES):
-            theirs = np.where(weeks >= lag, changes[:, np.maximum(weeks - lag, 0)], np.nan)
-            gap = np.nan_to_num(theirs - local[name]).clip(-tuning.largest_gap, tuning.largest_gap)
-            gaps[f"gap in signal {number}'s {name}"] = tuning.gap_scale * gap
-    return GrowthRegressors(states, interactions, gaps, spread)
+    for lag, name in enumerate(_SINGLE_CHANGES):
+        theirs = np.where(weeks >= lag, related_changes[:, np.maximum(weeks - lag, 0)], np.nan)
+        gaps[f"gap in {name}"] = tuning.gap_scale * limited(theirs - local[name])
+    if tuning.lead_half_life is not None:
+        for name in ("last change", "second change"):
+            gaps[f"mean gap in {name}"] = gaps[f"gap in {name}"].mean(axis=0)
+        # Two signals of one epidemic keep a steady ratio, so a lead that one has built up closes.
+        lead = np.cumsum(limited(related_changes - signal.changes), axis=1)
+        usual_lead = running_mean(lead, tuning.lead_half_life, 0, 0)
+        gaps["lead"] = (lead - usual_lead)[:, weeks]
+    return gaps
 
 
 def _recent_changes(recent: np.ndarray) -> Named:

@@ -38,6 +38,16 @@ class GrowthTuning(RegressionTuning, kind="components.growth.tuning"):
     least_kinship: float = 1e-6
     most_kin: int | None = 200
 
+    # A series of so many years is also compared with the same weeks of up to `past_years` earlier
+    # ones, each counting for a share of the next. A shorter one would learn one year's accidents.
+    least_years_to_compare: int = 5
+    past_years: int = 10
+    past_year_decay: float = 0.8
+    past_year_spans: tuple[int, ...] = (-1, 1, 2, 4)
+    largest_past_change: float = 1
+    # A related signal's lead is measured from its own running mean.
+    lead_half_life: float | None = 4
+
     # Regressors are centred, limited, and scaled so that one penalty suits them all.
     usual_log_burden: float = -1.3
     usual_noise: float = 0.2
@@ -51,6 +61,8 @@ class GrowthTuning(RegressionTuning, kind="components.growth.tuning"):
     level_scale: float = 0.3
     gap_scale: float = 2.0
     bend_scale: float = 0.1
+    location_scale: float = 0.4
+    past_height_scale: float = 0.5
     # These are for a constant, the time of year and its square.
     trend_scales: tuple[float, float, float] = (3, 0.3, 0.15)
     spread_trend_scales: tuple[float, float, float] = (1, 0.5, 0.2)
@@ -129,8 +141,17 @@ _BEFORE_FORMAT_3: dict[str, Any] = SHARED_BEFORE_FORMAT_3 | {
     "surprise_scale": 0.3,
     "unit_variance": 0.08,
     "robust_gain": 1.3,
+    # They had no limit on kin, no floor under errors, and none of these regressors.
     "most_kin": None,
     "scarce_error": 0,
+    "location_scale": 0,
+    "lead_half_life": None,
+    "past_years": 0,
+    "least_years_to_compare": 5,
+    "past_year_decay": 0.8,
+    "past_year_spans": (-1, 1, 2, 4),
+    "largest_past_change": 1,
+    "past_height_scale": 0.5,
     # They trusted any regression that could be fitted, and gave no forecast otherwise.
     "trusted_weeks": 0,
     "trusted_cases": 0,
