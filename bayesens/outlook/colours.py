@@ -3,4 +3,4 @@
 INK, SOFT, RULE = "#1B2430", "#566070", "#DFE3E8"
 DOUBT, PEAK = "#D55E00", "#7B5EA7"
 # From a large fall to a large rise. Teal and brown stay apart under any common colour blindness.
-CHANGES = ("#01756B", "#7FCBC0", "#D9DCE1", "#F0B26B", "#B5500B")
+CHANGES: tuple[str, ...] = ("#01756B", "#7FCBC0", "#D9DCE1", "#F0B26B", "#B5500B")

@@ -9,6 +9,8 @@ from typing import cast
 from bayesens.outlook.html import Content, Html, tag
 
 _FEWEST_TO_FILTER = 8
+# page.css shows this many rows, since thousands would make each sort slow.
+_MOST_SHOWN = 300
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ def data_table(
         tag("button.download", "Download CSV", type="button"),
     )
     scroller = tag("div.scroll", table, tabindex=0, role="region", aria_label=title)
-    return tag("div.table", tools, scroller)
+    note = f"At most {_MOST_SHOWN} rows show. Sort or filter to see others, or download them all."
+    is_long = len(rows) > _MOST_SHOWN
+    return tag("div.table", tools, scroller, tag("p.note.scripted", note) if is_long else None)
 
 
 def _heading(column: TableColumn) -> Html:

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesens.outlook.colours import CHANGES, DOUBT, INK, PEAK, SOFT
-from bayesens.outlook.panels import PEAK_BARS, PanelCell, draw_fan_panel, draw_peak_panel
+from bayesens.outlook.panels import PEAK_BARS, PanelCell, PanelDrawer
 from bayesens.outlook.series import MEDIAN, SeriesOutlook
 from bayesens.outlook.sheet import Sheet
 from bayesens.outlook.trends import find_trends
@@ -26,8 +26,8 @@ _GRIDS = ((1, 1, 4.2, 30), (4, 2, 2.6, 22), (12, 3, 1.9, 16), (30, 5, 1.55, 12),
 _NARROW, _WIDE, _MARGIN, _HEAD = 10.0, 14.0, 0.15, 1.05
 _PEAK_ROW_SHARE = 0.82
 _LETTERS_IN_INCH = 16
-_DPI = 110
-_QUICK_PNG = {"compress_level": 3}
+_DPI = 100
+_QUICK_PNG = {"compress_level": 1}
 
 
 def save_picture(series: Sequence[SeriesOutlook], title: str, basis: str, path: Path) -> None:
@@ -35,17 +35,24 @@ def save_picture(series: Sequence[SeriesOutlook], title: str, basis: str, path: 
     with matplotlib.style.context("default"), warnings.catch_warnings():
         # A name in a script that the font lacks is whole on the page, and stops no forecast.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = draw_outlook(Figure(), series, title, basis)
+        figure = draw_outlook(Figure(), series, title, basis, outlines=True)
         figure.savefig(path, format="png", dpi=_DPI, pil_kwargs=_QUICK_PNG)
 
 
-def draw_outlook(figure: Figure, series: Sequence[SeriesOutlook], title: str, basis: str) -> Figure:
+def draw_outlook(
+    figure: Figure,
+    series: Sequence[SeriesOutlook],
+    title: str,
+    basis: str,
+    *,
+    outlines: bool = False,
+) -> Figure:
     """Draw a block of panels for each series, and another for its peaks."""
     drawn = series[:_MOST_SERIES]
     most = min(max((len(each.places) for each in drawn), default=1), _MOST_PANELS)
     _, columns, row_height, past = next(grid for grid in _GRIDS if most <= grid[0])
     figure.set_layout_engine("none")
-    sheet = Sheet(figure, _WIDE if columns > 3 else _NARROW)
+    sheet = Sheet(figure, _WIDE if columns > 3 else _NARROW, outlines=outlines)
     if len(series) > len(drawn):
         basis += f" The page has {len(series) - len(drawn)} more series."
     if not series:
@@ -57,7 +64,7 @@ def draw_outlook(figure: Figure, series: Sequence[SeriesOutlook], title: str, ba
     top = _HEAD
     for each in drawn:
         places, trends = _chosen_places(each), find_trends(each)
-        some = ""
+        drawer, some = PanelDrawer(sheet, each, trends, past), ""
         if len(places) < len(each.places):
             some = (
                 f"Of {counted(len(each.places), 'place')}, these {len(places)} are the totals, "
@@ -71,7 +78,7 @@ def draw_outlook(figure: Figure, series: Sequence[SeriesOutlook], title: str, ba
             )
             top = _heading(sheet, left, top, each.quantity.description, note)
             for place, cell in _cells(sheet, top, places, columns, row_height):
-                draw_fan_panel(sheet, cell, each, trends, place, past)
+                drawer.fan(cell, place)
             top += row_height * math.ceil(len(places) / columns) + _MARGIN
         if each.peaks is not None:
             places = places[each.peaks.is_given[places]]
@@ -82,7 +89,7 @@ def draw_outlook(figure: Figure, series: Sequence[SeriesOutlook], title: str, ba
             top = _heading(sheet, left, top, f"{each.quantity.description}: the peak", note)
             height = _PEAK_ROW_SHARE * row_height
             for place, cell in _cells(sheet, top, places, columns, height):
-                draw_peak_panel(sheet, cell, each, place)
+                drawer.peak(cell, place)
             top += height * math.ceil(len(places) / columns) + _MARGIN
     sheet.finish(top, _keys(drawn, past), (left, 0.74))
     return figure

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from bayesens.atomic import atomic_path, remove, together
 from bayesens.outlook.catalogue import Catalogue
 from bayesens.outlook.page import notebook_frame, write_page
-from bayesens.outlook.picture import draw_outlook, save_picture
 from bayesens.outlook.series import SeriesOutlook
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +33,10 @@ class ForecastOutlook:
     round_id: str
     series: tuple[SeriesOutlook, ...]
 
-    def draw(self, figure: Figure) -> Figure:
+    def draw(self, figure: "Figure") -> "Figure":
         """Draw the picture, with a panel for each place."""
+        from bayesens.outlook.picture import draw_outlook
+
         return draw_outlook(figure, self.series, self.title, self.basis)
 
     @cached_property
@@ -46,6 +49,8 @@ class ForecastOutlook:
 
     def write(self, picture: Path, *, page: bool = True) -> None:
         """Write the picture as a PNG file and, beside it, the page of the same name."""
+        from bayesens.outlook.picture import save_picture
+
         with together():
             with atomic_path(picture) as temporary:
                 save_picture(self.series, self.title, self.basis, temporary)

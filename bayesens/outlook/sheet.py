@@ -3,24 +3,34 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
-from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
 from bayesens.outlook.colours import INK, SOFT
+from bayesens.outlook.lettering import can_outline, outline
 from bayesens.outlook.series import LOWER_50, LOWER_95, MEDIAN, UPPER_50, UPPER_95
 from bayesens.plots.fan_bands import draw_fan
 from bayesens.plots.style import literal
 
 _POINTS_IN_INCH = 72
 _LONE_FAN_INCHES = 0.04
+_ALIGNMENTS = {"left": 0.0, "center": 0.5, "right": 1.0}
+_BREAK = np.full((1, 2), np.nan)
+
+
+class LabelStyle(NamedTuple):
+    """How a label is written. Its size is in points."""
+
+    size: float
+    align: str = "left"
+    colour: str = SOFT
+    weight: str = "normal"
 
 
 @dataclass(frozen=True)
@@ -31,8 +41,8 @@ class SheetPanel:
     top: float
     width: float
     height: float
-    first: pd.Timestamp
-    last: pd.Timestamp
+    first: np.datetime64
+    last: np.datetime64
     low: float
     high: float
 
@@ -48,8 +58,7 @@ class SheetPanel:
 
     def x(self, days: ArrayLike) -> np.ndarray:
         """Place dates."""
-        since = np.asarray(days, dtype="datetime64[ns]") - self.first.to_datetime64()
-        return self.left + self.width * (since / (self.last - self.first).to_timedelta64())
+        return self.left + self.width * ((np.asarray(days) - self.first) / (self.last - self.first))
 
     def y(self, values: ArrayLike) -> np.ndarray:
         """Place values."""
@@ -57,30 +66,38 @@ class SheetPanel:
 
 
 class Sheet:
-    """Collects the marks of all panels, and draws the marks of each style at once."""
+    """Collects the marks of all panels, and draws the marks of each style at once.
 
-    def __init__(self, figure: Figure, width: float) -> None:
-        self.width = width
+    With ``outlines``, labels are drawn as shapes. That is quicker, but they cannot be edited.
+    """
+
+    def __init__(self, figure: Figure, width: float, *, outlines: bool) -> None:
+        self.width, self._has_outlines = width, outlines
         self._figure, self._ax = figure, figure.add_axes((0, 0, 1, 1))
         self._ax.set_axis_off()
         self._ax.set_autoscale_on(False)
         self._lines: dict[tuple[str, float, int], list[np.ndarray]] = defaultdict(list)
         self._boxes: dict[str, list[np.ndarray]] = defaultdict(list)
         self._dots: dict[tuple[str, str, float], list[np.ndarray]] = defaultdict(list)
-        self._ticks: dict[tuple[str, float, float], list[tuple[float, float]]] = defaultdict(list)
+        self._labels: dict[tuple[str, LabelStyle], list[tuple[float, float]]] = defaultdict(list)
         self._fans: list[np.ndarray] = []
 
     def text(self, x: float, y: float, text: str, size: float, **style: Any) -> None:
         """Write text whose baseline starts at a point."""
         self._ax.text(x, y, literal(text), fontsize=size, **{"color": INK, **style})
 
-    def tick(self, x: float, y: float, text: str, size: float, align: float) -> None:
-        """Write a date or number that many panels repeat. ``align`` is 0 for left, 1 for right."""
-        self._ticks[text, size, align].append((x, y))
+    def label(self, x: float, y: float, text: str, style: LabelStyle) -> None:
+        """Write one of the panels' many names, dates and numbers."""
+        if self._has_outlines and can_outline(text):
+            self._labels[text, style].append((x, y))
+        else:
+            self.text(
+                x, y, text, style.size, ha=style.align, color=style.colour, weight=style.weight
+            )
 
     def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float, layer: int = 3) -> None:
         """Add a line, which a NaN breaks. The fans lie between the layers 0 and 3."""
-        self._lines[colour, width, layer].append(np.column_stack([x, y]))
+        self._lines[colour, width, layer] += [np.column_stack([x, y]), _BREAK]
 
     def boxes(
         self, left: ArrayLike, right: ArrayLike, top: ArrayLike, bottom: ArrayLike, colour: str
@@ -117,12 +134,12 @@ class Sheet:
             for band in fan_keys[1:]:
                 band.set_label(f"{band.get_label()} interval")
         for (colour, width, layer), lines in self._lines.items():
-            strokes = LineCollection(lines, colors=colour, linewidths=width, zorder=layer)
-            ax.add_collection(strokes, autolim=False)
+            x, y = np.concatenate(lines).T
+            ax.plot(x, y, color=colour, linewidth=width, zorder=layer, solid_capstyle="butt")
         for (marker, colour, size), dots in self._dots.items():
             x, y = np.concatenate(dots).T
             ax.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=1.2, zorder=4)
-        self._draw_ticks()
+        self._draw_labels()
         if handles := [*keys[:1], *fan_keys, *keys[1:]]:
             ax.legend(
                 handles=handles,
@@ -139,23 +156,16 @@ class Sheet:
                 columnspacing=1.2,
             )
 
-    def _draw_ticks(self) -> None:
-        """Stamp each distinct label's outline, which is many times quicker than setting text."""
-        outlines, points = [], []
-        for (text, size, align), places in self._ticks.items():
-            outline = TextPath((0, 0), text, size=size)
-            shift = Affine2D().translate(-align * np.asarray(outline.vertices)[:, 0].max(), 0)
-            outlines += [outline.transformed(shift)] * len(places)
+    def _draw_labels(self) -> None:
+        shapes, points, colours = [], [], []
+        for (text, style), places in self._labels.items():
+            shape = outline(text, style.size, _ALIGNMENTS[style.align], style.weight)
+            shapes += [shape] * len(places)
+            colours += [style.colour] * len(places)
             points += places
         if points:
-            stamps = PathCollection(
-                outlines,
-                offsets=points,
-                offset_transform=self._ax.transData,
-                facecolors=SOFT,
-                linewidths=0,
-            )
-            stamps.set_transform(
-                Affine2D().scale(1 / _POINTS_IN_INCH) + self._figure.dpi_scale_trans
-            )
-            self._ax.add_collection(stamps, autolim=False)
+            in_points = Affine2D().scale(1 / _POINTS_IN_INCH) + self._figure.dpi_scale_trans
+            placing = {"offsets": points, "offset_transform": self._ax.transData}
+            labels = PathCollection(shapes, facecolors=colours, linewidths=0, snap=False, **placing)  # type: ignore[arg-type]
+            labels.set_transform(in_points)
+            self._ax.add_collection(labels, autolim=False)

@@ -22,6 +22,7 @@ def table_outlook(
     totals: Sequence[str] = (),
     populations: Mapping[str, float] | None = None,
     is_count: bool | None = None,
+    is_week_start: bool = False,
 ) -> ForecastOutlook:
     """Set a table's forecast beside its data.
 
@@ -42,6 +43,8 @@ def table_outlook(
         For the rates per 100,000 of counts.
     is_count : bool, optional
         By default, whether all the data is whole.
+    is_week_start : bool
+        Whether a date is its week's first day, and not its last.
     """
     locations, days = quantiles["location"].astype(str), pd.to_datetime(quantiles["date"])
     places = place_table(locations.unique(), {}, totals)
@@ -60,10 +63,11 @@ def table_outlook(
     values = np.full((len(places), len(dates), len(LEVELS)), np.nan)
     values[tuple(cells[:, levels >= 0])] = quantiles["value"].to_numpy(dtype=float)[levels >= 0]
 
-    quantity = Quantity(name, name[:1].upper() + name[1:], is_count, "week of")
+    period = "week starting" if is_week_start else "week ending"
+    quantity = Quantity(name, name[:1].upper() + name[1:], is_count, period)
     series = SeriesOutlook(quantity, places, reported, dates, values, series_flags(flags, reported))
     newest = reported.dropna(how="all").index[-1]
-    basis = f"From the data up to the week of {day_name(newest, year=True)}."
+    basis = f"From the data up to the {period} {day_name(newest, year=True)}."
     return ForecastOutlook(
         f"Outlook for {name}", basis, "forecast", f"{newest:%Y-%m-%d}", (series,)
     )

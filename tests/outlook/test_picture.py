@@ -2,7 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.textpath import TextPath
 
+from bayesens.outlook.colours import INK, RULE
+from bayesens.outlook.lettering import outline
 from bayesens.outlook.table import table_outlook
 from tests.outlook.pages import Page, normal_forecast
 
@@ -33,10 +36,15 @@ def test_any_scale_and_any_name_can_be_drawn(tmp_path, last, mean, sd):
 def test_a_fan_lies_where_its_values_are():
     rows, reported = normal_forecast(100, {"a": 200}, 10)
     (ax,) = table_outlook(rows, reported, name="cases").draw(Figure()).axes
-    median, reports = (np.asarray(line.get_ydata()) for line in ax.lines[:2])
-    rules = next(each for each in ax.collections if each.get_zorder() == 0).get_segments()
-    zero = rules[0][0, 1]
+    heights = {(line.get_color(), line.get_linewidth()): line.get_ydata() for line in ax.lines}
+    median, reports, zero = ax.lines[0].get_ydata(), heights[INK, 1], heights[RULE, 0.6][0]
     assert zero - median[0] == pytest.approx(2 * (zero - reports[0]))
+
+
+def test_a_label_s_outline_is_that_of_the_text_set_whole():
+    whole = TextPath((0, 0), r"18 Jan \$5", size=8)
+    ours = outline("18 Jan $5", 8, 0, "normal")
+    np.testing.assert_allclose(ours.get_extents().extents, whole.get_extents().extents, rtol=0.01)
 
 
 def test_the_files_repeat_and_no_stale_page_stays(tmp_path):

@@ -47,7 +47,7 @@ def test_a_series_that_stays_at_zero_is_steady():
 @pytest.mark.parametrize(
     ("flags", "told"),
     [
-        (None, "a rise is very likely (>99%), with about 300 in the week of 18 Jan 2031"),
+        (None, "a rise is very likely (>99%), with about 300 in the week ending 18 Jan 2031"),
         (doubt(300, 0.2), "after 100 reported for 4 Jan"),
         (doubt(300, 0.9), "little change is very likely"),
         (doubt(300, 0.9), "after an estimated 300 for 4 Jan (100 reported)"),
@@ -64,7 +64,7 @@ def test_only_recent_doubts_get_a_sentence():
     series = series_of(*normal_forecast(100, {"a": 300}, 10), flags=flags)
     assert flag_sentences(series) == {
         0: [
-            "The report of 100 for the week of 4 Jan 2031 was doubted (lapse, 90% likely to be "
+            "The report of 100 for the week ending 4 Jan 2031 was doubted (lapse, 90% likely to be "
             "wrong). In its place, 300 was assumed."
         ]
     }

@@ -22,7 +22,8 @@ function sortBy(heading) {
     const order = typeof one === "string" ? collator.compare(one, other) : one - other;
     return isRising ? order : -order;
   });
-  body.replaceChildren(...rows.map(([, row]) => row));
+  body.replaceChildren();
+  body.append(...rows.map(([, row]) => row));
 }
 
 // Keep the rows whose names hold any of some words, which commas part.
