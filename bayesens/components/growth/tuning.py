@@ -78,7 +78,7 @@ class GrowthTuning(RegressionTuning, kind="components.growth.tuning"):
     least_weight: float = 0.04
     # A few seasons say little of any one time of year, so weeks from all of it count for this much
     # at the near horizons, and then for less, down to nothing at the far ones.
-    all_year_weight: float = 0.2
+    all_year_weight: float = 0.3
     all_year_horizons: tuple[int, int] = (5, 9)
     older_weight: float = 0.6
     others_in_spread: float = 0.2
