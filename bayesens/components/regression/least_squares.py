@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesens.components.regression.tuning import RegressionTuning
 
-# So many rows of a design stay in the processor's cache.
+# A design is weighted so many rows at a time, which spares a copy of the whole.
 _ROWS_IN_BLOCK = 1024
 
 

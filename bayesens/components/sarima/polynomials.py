@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bayesens.components.week_grid import WEEKS_IN_YEAR
 
@@ -57,15 +58,22 @@ def arma_autocovariances(ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
     This is statsmodels' ``arma_acovf`` without its search for the AR roots, which at degree 100
     costs several times the whole likelihood; our polynomials are stationary by construction.
     """
-    from statsmodels.tsa.arima_process import arma2ma
-
     size = max(len(ar), len(ma))
     moments = np.zeros(size)
-    moments[: len(ma)] = np.correlate(ma, arma2ma(ar, ma, len(ma)), "full")[len(ma) - 1 :]
+    moments[: len(ma)] = np.correlate(ma, _impulse_response(ar, ma), "full")[len(ma) - 1 :]
     lags, system = np.arange(size), np.zeros((size, size))
     for back in np.flatnonzero(ar):
         system[lags, np.abs(lags - back)] += ar[back]
     return np.linalg.solve(system, moments)
+
+
+def _impulse_response(ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
+    """Divide the MA polynomial by the AR one, up to the MA's degree.
+
+    That is a banded triangular system. A library's filter would take a second to import.
+    """
+    bands = np.repeat(ar[: len(ma), None], len(ma), axis=1)
+    return lapack.dtbtrs(bands, ma[:, None], uplo="L")[0].ravel()
 
 
 def differencing(weekly: int, yearly: int) -> np.ndarray:
