@@ -11,6 +11,7 @@ from bayesens.tables.reading import read_table
 from bayesens.tables.states import STATES
 
 _STATE_NAMES = {code: name for code, _, name in STATES}
+_FIPS_LENGTHS = (2, 5)
 _NAME_FOLDERS = ("auxiliary-data", "supporting-files")
 
 
@@ -37,11 +38,14 @@ def place_table(
 
 def hub_place_names(folder: Path, locations: Collection[str]) -> dict[str, str]:
     """Name a hub's locations, from its own list of them or else as US states."""
+    others = {location for location in locations if not is_nation(location)} - {""}
+    has_nation = any(map(is_nation, locations))
+    # Other countries number their regions too, and so does the US its ten HHS regions.
+    numbered = [location for location in others if location.isdecimal()]
+    are_fips = has_nation and all(len(location) in _FIPS_LENGTHS for location in numbered)
+    are_states = others <= set(_STATE_NAMES) and len(others) > len(_STATE_NAMES) / 2
     names = {}
-    # Codes such as 01 are states only beside the US, or where every location has such a code.
-    others = [location for location in locations if not is_nation(location)]
-    has_nation = len(others) < len(locations)
-    if has_nation or set(others) <= set(_STATE_NAMES):
+    if are_fips or are_states:
         names = {code: name for code, name in _STATE_NAMES.items() if code in others}
     for path in sorted(p for name in _NAME_FOLDERS for p in (folder / name).glob("location*.csv")):
         names |= _listed_names(path, locations)

@@ -79,7 +79,9 @@ def test_a_hub_without_target_data_still_has_an_outlook(hub, rows, tmp_path):
 
 
 def test_places_take_the_hub_s_names_and_stay_distinct(tmp_path):
-    assert hub_place_names(tmp_path, ["01", "02", "north"]) == {}
+    assert hub_place_names(tmp_path, ["01", "02"]) == {}
+    assert hub_place_names(tmp_path, ["US", "9", "10"]) == {"US": "United States"}
+    assert hub_place_names(tmp_path, ["US", "10"])["10"] == "Delaware"
     (tmp_path / "auxiliary-data").mkdir()
     listed = "location,location_name\n001,Lake\n002,Lake\n003,Hill\n"
     (tmp_path / "auxiliary-data/locations.csv").write_text(listed)
