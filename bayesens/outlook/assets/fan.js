@@ -7,6 +7,7 @@ const DOUBT = "#d55e00";
 const LATEST = "#8a93a1";
 const DAY = 86_400_000;
 const DAYS_IN_52_WEEKS = 364;
+const FEWEST_REPORTS = 12;
 const WEEKS_SHOWN = { recent: 20, year: 52, all: Infinity };
 // The positions of each interval's ends among a fan's five levels, and its opacity in hex.
 const BANDS = { 95: [0, 4, "29"], 50: [1, 3, "47"] };
@@ -123,7 +124,9 @@ export function drawFan(shown, { span, interval, scale }) {
   ].map((forecast, number) => ({ ...forecast, style: lineStyle(number) }));
 
   const ends = [outlook.reported.dates.at(-1), ...outlook.dates].filter(Boolean).map(timeOf);
-  const first = Math.min(...ends) - 7 * DAY * WEEKS_SHOWN[span];
+  const weeksBack = Math.min(...ends) - 7 * DAY * WEEKS_SHOWN[span];
+  // A monthly series would have too few reports in so many weeks.
+  const first = Math.min(weeksBack, ...outlook.reported.dates.slice(-FEWEST_REPORTS).map(timeOf));
   const last = span === "all" ? Infinity : Math.max(...ends) + 14 * DAY;
   const data = dataTraces(shown, [first, last]);
   const widths = { 95: [95, 50], 50: [50], none: [] }[interval];
