@@ -39,6 +39,8 @@ class HubFiles:
         The content of ``admin.json``, which is empty if the hub has none.
     hub_team : str or None
         The team whose models are the hub's own, if the user has named it.
+    metadata : dict
+        The fields of each model's metadata that has been read.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class HubFiles:
         self.admin: dict[str, Any] = read_json(admin_path) if admin_path.is_file() else {}
         self.config.time_zone = self.admin.get("timezone")
         self.hub_team = hub_team
+        self.metadata: dict[str, dict[str, Any]] = {}
         self._added: list[StrPath] = []
         if horizon_zero is not None:
             horizon_zero = whole_number("horizon_zero", horizon_zero, -_MOST_DAYS, _MOST_DAYS)
@@ -96,6 +99,7 @@ class HubFiles:
         other._added = [*self._added, *added]
         # A hub that was opened earlier may have gained files since.
         vars(other).pop("output", None)
+        other.metadata = {}
         return other
 
     def for_round(self, round_id: str) -> "HubFiles":

@@ -84,12 +84,14 @@ def independent_models(
 
 def model_metadata(hub: HubFiles, model: str) -> dict[str, Any]:
     """Give the fields of a model's metadata. A file that cannot be read has none, and is named."""
-    paths = metadata_paths(hub.path, model)
-    try:
-        return read_yaml(paths[0]) if paths else {}
-    except BayesensError as error:
-        warn(f"{error}; so {model} is taken for a model of its own")
-        return {}
+    if model not in hub.metadata:
+        hub.metadata[model] = {}
+        try:
+            if paths := metadata_paths(hub.path, model):
+                hub.metadata[model] = read_yaml(paths[0])
+        except BayesensError as error:
+            warn(f"{error}; so {model} is taken for a model of its own")
+    return hub.metadata[model]
 
 
 def _candidates(

@@ -36,12 +36,13 @@ class OutputFolder:
         self.files: dict[FileKey, list[Path]] = {}
         self.added: set[FileKey] = set()
         self._misnamed: list[Path] = []
-        for file in sorted(path.glob("[!.]*/[!.]*"), key=str):
-            name = parse_name(file)
-            if name and name.model_id == file.parent.name:
-                self.files.setdefault((name.model_id, name.round_id), []).append(file)
-            elif file.suffix.casefold() in _TABLE_SUFFIXES:
-                self._misnamed.append(file)
+        for model_folder in sorted(filter(Path.is_dir, path.glob("[!.]*"))):
+            for file_name in sorted(os.listdir(model_folder)):
+                name, file = parse_name(file_name), model_folder / file_name
+                if name and name.model_id == model_folder.name:
+                    self.files.setdefault((name.model_id, name.round_id), []).append(file)
+                elif file.suffix.casefold() in _TABLE_SUFFIXES and not file_name.startswith("."):
+                    self._misnamed.append(file)
         for folder in added:
             for key, paths in added_files(folder).items():
                 self.files[key] = self.files[key] + paths if key in self.added else paths

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import bayesens as be
 from tests.hub.sketches import (
     IDS,
     NEXT,

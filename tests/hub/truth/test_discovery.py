@@ -205,9 +205,6 @@ def test_a_long_archive_is_read_in_part_and_never_shows_a_later_release(
 def test_grouped_thousands_are_never_read_as_fractions(tmp_path, cell, separator):
     lines = [["date", "location", "value"], [WEEKS[0], "US", cell], [WEEKS[1], "US", "686"]]
     path = put(tmp_path / "truth.csv", "\n".join(map(separator.join, lines)))
-    hub = hub_of(tmp_path, {})
-    if separator == ";":
-        with pytest.raises(be.BayesensError, match="--decimal"):
-            hub.read_truth(path)
-    truth = hub.read_truth(path, decimal="," if separator == ";" else None)
-    assert truth["observation"].tolist() == [8665, 686]
+    assert hub_of(tmp_path, {}).read_truth(path)["observation"].tolist() == [8665, 686]
+    with pytest.raises(be.BayesensError, match="--decimal"):
+        hub_of(tmp_path, {}, counts=(), shares=(VISITS,)).read_truth(path)
