@@ -37,7 +37,7 @@ from bayesens.pipeline.table_forecast.backtest import (
 from bayesens.pipeline.table_forecast.joint import JointForecast, TableForecaster
 from bayesens.pipeline.table_forecast.result import FILES, TableForecast, require_thresholds
 from bayesens.pipeline.table_forecast.totals import Totals, plan_totals
-from bayesens.surveillance.corrections import read_corrections
+from bayesens.surveillance.corrections import read_corrections, require_week_dates
 from bayesens.surveillance.groups import Groups, Populations, read_groups, read_populations
 from bayesens.surveillance.headings import Columns
 from bayesens.surveillance.weekly_table.table import WeeklyTable, read_weekly_table
@@ -203,12 +203,7 @@ def _corrections(
     """Read corrections that are dated as the table's weeks are, and date them by last days."""
     rows = read_corrections(source, [*totals.parts, *totals.separate], list(table.series), dialect)
     last_days = table.weeks.last_days(rows["date"])
-    for row, nearest in zip(rows.itertuples(), table.weeks.dates(last_days), strict=True):
-        if row.date != nearest:
-            raise BayesensError(
-                f"{row.line}: no week is dated {row.date.date()}; a correction is of a whole week, "
-                f"such as that of {nearest.date()}"
-            )
+    require_week_dates(rows, table.weeks.dates(last_days))
     return rows.assign(date=last_days)
 
 
