@@ -248,6 +248,7 @@ def _result(
         totals=[name for name in total_names if name in forecast.draws],
         populations=forecast.with_sums(pd.DataFrame([table.populations])).iloc[0].to_dict(),
         is_count=table.unit == COUNTS,
+        is_week_start=bool(table.weeks.to_last_day),
     )
     return TableForecast(
         quantiles=quantiles,
