@@ -4,7 +4,7 @@ VENV ?= .venv
 WORKERS ?= auto
 TESTS ?=
 BENCHMARKS ?= stacking_speed stacking_accuracy flusight component_speed
-STUDIES = nuts coverage component_accuracy kcde_simulation hindcast other_series
+STUDIES = nuts coverage component_accuracy kcde_simulation hindcast other_series table_forecast
 BIN = $(VENV)/bin
 
 # uv installs in seconds. Where it cannot, as behind an index that only pip knows, pip takes over.
@@ -12,13 +12,16 @@ install = ($(BIN)/python -m pip install --quiet uv \
 	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '$(1)') \
 	|| $(BIN)/python -m pip install --quiet -e '$(1)'
 
-.PHONY: demo test lint bench bench-hubs studies notebooks
+.PHONY: demo test test-quick lint bench bench-hubs studies notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayesens demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile $(TESTS)
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m "not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -29,10 +32,11 @@ bench: $(VENV)/.installed-dev
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 bench-hubs: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.target_data $(FLUSIGHT) $(RSV)
-	$(BIN)/python -m benchmarks.hub $(FLUSIGHT) $(RSV)
-	$(BIN)/python -m benchmarks.hub_forecast $(FLUSIGHT) $(RSV)
-	$(BIN)/python -m benchmarks.report $(FLUSIGHT)
+	$(BIN)/python -m benchmarks.target_data $(HUBS)/flusight-full $(HUBS)/rsv
+	$(BIN)/python -m benchmarks.hub $(HUBS) $(if $(RELEASED),--release $(RELEASED))
+	$(BIN)/python -m benchmarks.hub_forecast $(HUBS) $(if $(RELEASED),--release $(RELEASED))
+	$(BIN)/python -m benchmarks.table_forecast totals --hubs $(HUBS)
+	$(BIN)/python -m benchmarks.report $(HUBS)/flusight-full
 
 studies:
 	$(MAKE) bench BENCHMARKS="$(STUDIES)"

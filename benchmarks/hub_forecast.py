@@ -1,6 +1,6 @@
 """Accuracy, speed and memory of ``hub forecast``, beside those of an earlier release.
 
-``python -m benchmarks.hub_forecast HUBS [--released CHECKOUT] [--history FILE] [--only PART]``,
+``python -m benchmarks.hub_forecast HUBS [--release CHECKOUT] [--history FILE] [--only PART]``,
 where HUBS holds the four hubs that ``benchmarks.contests`` names. Every run uses one process, so
 its CPU time is the time on one core.
 """
@@ -34,7 +34,7 @@ FAR_OFF, LEAST_COUNT = 0.5, 10
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hubs", type=Path)
-    parser.add_argument("--released", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
     parser.add_argument("--history", nargs="+", default=[], help="older series, such as state ILI")
     parser.add_argument("--only", choices=["accuracy", "round", "locations"])
     parser.add_argument("--contests", default="", help="only those whose names hold this")
@@ -46,7 +46,7 @@ def main() -> None:
         if arguments.only in (None, "accuracy"):
             accuracy(arguments, arguments.keep or scratch)
         if arguments.only in (None, "round"):
-            cold_round(arguments.hubs, arguments.released, scratch)
+            cold_round(arguments.hubs, arguments.release, scratch)
         if arguments.only in (None, "locations"):
             many_locations(arguments.hubs, scratch)
 
@@ -83,8 +83,8 @@ def accuracy(arguments: argparse.Namespace, folder: Path) -> None:
             "refused": sum(not hub.validate(path).valid for path in files),
             "flagged": flagged_share(contest, out / "ours", len(ours) / len(contest.horizons)),
         }
-        if arguments.released:
-            start = released_scores(contest, hubs, arguments.released.resolve(), out)
+        if arguments.release:
+            start = released_scores(contest, hubs, arguments.release.resolve(), out)
             same, start = ours.align(start, join="inner", axis=0)
             row |= {
                 "same tasks": ratios(same, ensemble)["log"],
@@ -96,7 +96,7 @@ def accuracy(arguments: argparse.Namespace, folder: Path) -> None:
     results = pd.DataFrame(table).T
     results.loc["mean"] = results.mean()
     print(results.to_string(float_format="{:.4g}".format))
-    if arguments.released:
+    if arguments.release:
         ratio = f"{far_off[0] / far_off[1]:.3f}"
         report("where the newest report was off by half, over the release", ratio, "target: 0.85")
 

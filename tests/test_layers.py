@@ -29,7 +29,7 @@ RUNGS = {
     "hub": [
         {"config"},
         {"output", "truth", "submission"},
-        {"hub_files", "hub", "reader", "roles"},
+        {"hub_files", "hub", "reader", "roles", "open_round", "destination"},
         {"scoring"},
         {"pooling"},
     ],

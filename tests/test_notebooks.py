@@ -21,6 +21,7 @@ def printed(notebook):
 def test_it_runs_on_simulated_data_and_says_so(path, tmp_path, monkeypatch):
     monkeypatch.delenv("BAYESENS_DATA", raising=False)
     monkeypatch.delenv("BAYESENS_HUB", raising=False)
+    monkeypatch.delenv("BAYESENS_HUBS", raising=False)
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)

@@ -17,12 +17,17 @@ from bayesens.pipeline.engine.tasks import FitTask, Outcome
 from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
 from bayesens.pipeline.forecaster.draw_task import DrawTask
 from bayesens.pipeline.forecaster.past_forecasts import PastForecasts
+from bayesens.pipeline.forecaster.screening import NOWCASTING
 from bayesens.pipeline.spec.spec import Spec
 
 # A count's logarithm needs at least this added, since 0 stands for everything up to it.
 _LEAST_COUNT_OFFSET = 0.5
 # A task holds at most so many fits of one location each, so that workers can share them.
 _FITS_IN_A_TASK = 64
+# A trial in a few locations is noisy, so passing takes a score this far below the best rival's.
+_TRIAL_LOCATIONS, _TO_PASS = 4, 0.95
+# A past forecast is only scored, which needs fewer scenarios than a submission's tails do.
+_PAST_SCENARIOS = 50
 
 ByLocation = dict[str, np.ndarray]
 
@@ -86,8 +91,8 @@ class ComponentRunner:
     def draw(self, now: Origin, weeks: int) -> ComponentDraws:
         """Draw so many weeks from an origin.
 
-        A component of one location is slow, so it is first tried in a few locations. It runs in
-        the rest only if it did as well there as the best pooled component.
+        A component that the spec puts on trial is first run in a few locations. It runs in the
+        rest only if it clearly beat the best pooled component there.
         """
         earlier_weeks = range(now.week - self._spec.hub.record_weeks, now.week)
         origins = [now, *filter(None, (self._data.earlier(now, week) for week in earlier_weeks))]
@@ -101,11 +106,13 @@ class ComponentRunner:
             self._run(runs, now, weeks, draws)
             return draws
         trial, rest = self._split_locations(trained)
-        self._run(
-            runs + self._single_runs(self._single, origins, trained, trial), now, weeks, draws
-        )
-        if rest and (earning := self._earning(now, draws, trial)):
-            self._run(self._single_runs(earning, origins, trained, rest), now, weeks, draws)
+        on_trial = [name for name in self._single if name in self._spec.hub.on_trial]
+        admitted = [name for name in self._single if name not in on_trial]
+        runs += self._single_runs(self._single, origins, trained, trial)
+        self._run(runs, now, weeks, draws)
+        if rest and on_trial:
+            admitted += self._passing(on_trial, now, draws, trial)
+        self._run(self._single_runs(admitted, origins, trained, rest), now, weeks, draws)
         for name in self._single:
             short = [p for p in (*trial, *rest) if self._is_too_short(trained, name, p)]
             if short:
@@ -137,29 +144,32 @@ class ComponentRunner:
 
     def _split_locations(self, trained: Origin) -> tuple[list[str], list[str]]:
         """Choose locations of all sizes for the trial, and give the others too."""
-        table, count = self._data.view(trained).history, self._spec.hub.trial_locations
+        table, count = self._data.view(trained).history, _TRIAL_LOCATIONS
         current = table.columns[table.iloc[-1].notna()]
-        if not (count and self._pooled and self._spec.hub.record_weeks) or len(current) <= count:
+        if not (self._pooled and self._spec.hub.record_weeks) or len(current) <= count:
             return list(table), []
         by_size = table[current].mean().sort_values(kind="stable").index
         trial = by_size[((np.arange(count) + 0.5) * len(by_size) / count).astype(int)]
         return list(trial), list(table.columns.drop(trial))
 
-    def _earning(self, now: Origin, draws: ComponentDraws, trial: list[str]) -> list[str]:
-        """Name the components of one location whose record in the trial matches the best pooled."""
+    def _passing(
+        self, on_trial: list[str], now: Origin, draws: ComponentDraws, trial: list[str]
+    ) -> list[str]:
+        """Name the components on trial that beat the best pooled one in the trial."""
         names, outcomes = list(self._spec.components), self._data.sound(now).reindex(columns=trial)
         past = PastForecasts(draws.past, names, outcomes, self._spec.hub.record_half_life)
         records = pd.Series(np.exp(past.log_records()[-1]), names)
         working = [name for name in self._pooled if draws.paths[name]]
         best = records[working].min() if working else np.inf
-        earning = [name for name in self._single if records[name] <= best]
+        passing = [name for name in on_trial if records[name] <= _TO_PASS * best]
         self.sitting_out += [
-            f"{name} scored {records[name] / best - 1:.0%} worse than the best component in "
-            f"{len(trial)} locations of {now.series}, so it was not run in the others"
-            for name in self._single
-            if name not in earning and draws.paths[name]
+            f"{name} did not clearly beat the best component in {len(trial)} locations of "
+            f"{now.series} ({records[name] / best:.2f} times its score), so it was not run in "
+            "the others"
+            for name in on_trial
+            if name not in passing and draws.paths[name]
         ]
-        return earning
+        return passing
 
     def _single_runs(
         self, names: list[str], origins: list[Origin], trained: Origin, locations: list[str]
@@ -194,6 +204,8 @@ class ComponentRunner:
 
     def _run(self, runs: list[_Run], now: Origin, weeks: int, draws: ComponentDraws) -> None:
         """Do the runs that are not remembered, and add all their results to ``draws``."""
+        if not runs:
+            return
         present = [run for run in runs if run.origin == now]
         earlier = [run for run in runs if run.origin != now and run not in self._quantiles]
         # Trajectories take as long to save as to draw, and no later day needs them.
@@ -213,6 +225,9 @@ class ComponentRunner:
 
     def _task(self, run: _Run, weeks: int) -> DrawTask:
         origin, view = run.origin, self._data.view(run.origin)
+        if not weeks:
+            fewer = replace(NOWCASTING, scenarios=_PAST_SCENARIOS, pooled_scenarios=_PAST_SCENARIOS)
+            view = replace(view, nowcasting=fewer)
         tables, training, fits = {}, None, {}
         if run.trained is None:
             tables["related"] = self._data.related(origin)

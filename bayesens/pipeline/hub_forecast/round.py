@@ -11,8 +11,10 @@ from bayesens.errors import listing
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
+from bayesens.pipeline.forecaster.coupling import hub_orders, with_summed_nation
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
 from bayesens.pipeline.forecaster.sources import Series
+from bayesens.pipeline.forecaster.trajectories import Trajectories
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
 from bayesens.pipeline.hub_forecast.submission_rows import (
@@ -66,8 +68,8 @@ class RoundForecaster:
         places = list(dict.fromkeys(name for request in requests for name in request.locations))
         populations = dict(zip(places, read_populations(config.folder, places, day), strict=True))
         inputs = CategoryInputs(self._spec.hub.thresholds(day), populations)
-        trajectories = {series: each.trajectories for series, each in forecasts.items()}
-        rows = rows_of(requests, trajectories, inputs, self._joint_orders(forecasts, requests))
+        trajectories, orders = self._coupled(forecasts, requests)
+        rows = rows_of(requests, trajectories, inputs, orders)
         for series, forecast in forecasts.items():
             notes += self._series_notes(forecast, wanted[series], requests)
         if forecasts and (undated := self._source.revised_since(related, due)):
@@ -90,25 +92,21 @@ class RoundForecaster:
         flags = _of_round(round_id, [each.flags for each in forecasts.values()])
         return ForecastRound(round_id, rows, components, weights, flags)
 
-    def _joint_orders(
+    def _coupled(
         self, forecasts: Mapping[Series, SeriesForecast], requests: list[TargetRequest]
-    ) -> JointOrders:
-        """Couple the locations of each series whose samples span them."""
-        last_weeks: dict[Series, int] = {}
-        for request in filter(spans_locations, requests):
-            if request.series in forecasts:
-                last_weeks[request.series] = max(last_weeks.get(request.series, 0), *request.weeks)
-        if not last_weeks:
-            return {}
-        # Few hubs need this, and it loads slowly.
-        from bayesens.pipeline.forecaster.coupling import hub_orders
+    ) -> tuple[dict[Series, dict[str, Trajectories]], JointOrders]:
+        """Give the trajectories, with a nation's as its states' sum, and their joint orders.
 
-        return {
-            series: hub_orders(
-                forecasts[series], max(week - forecasts[series].origin.week, 1), self._spec.seed
-            )
-            for series, week in last_weeks.items()
-        }
+        Orders are worked out only for the series whose samples span locations.
+        """
+        trajectories, orders = {}, {}
+        for series, forecast in forecasts.items():
+            of_series = [request for request in requests if request.series == series]
+            weeks = _joint_weeks(forecast, of_series)
+            trajectories[series] = with_summed_nation(forecast, weeks, self._spec.seed).trajectories
+            if any(map(spans_locations, of_series)):
+                orders[series] = hub_orders(forecast, weeks, self._spec.seed)
+        return trajectories, orders
 
     def _narrowed(self, request: TargetRequest) -> TargetRequest | None:
         """Keep a request's tasks in the chosen locations, if it has any."""
@@ -192,6 +190,13 @@ def _series_requests(requests: list[TargetRequest]) -> dict[Series, SeriesReques
         supports = [request.support for request in group if request.kind == STEP_AHEAD]
         wanted[series] = SeriesRequest(group[0].start, last_week, *supports[:1])
     return wanted
+
+
+def _joint_weeks(forecast: SeriesForecast, requests: list[TargetRequest]) -> int:
+    """Count the weeks that are made joint: those of the near targets, and not a peak's season."""
+    near = [each.weeks.max() for each in requests if each.kind in (STEP_AHEAD, RATE_CHANGE)]
+    drawn = min(each.future.shape[1] for each in forecast.trajectories.values())
+    return int(np.clip(max(near, default=0) - forecast.origin.week, 1, drawn))
 
 
 def _of_round(round_id: str, tables: list[pd.DataFrame]) -> pd.DataFrame:

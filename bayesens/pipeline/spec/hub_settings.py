@@ -21,7 +21,7 @@ class HubSettings:
     record_weeks: int = 8
     record_half_life: float = 3
     refit_weeks: int = 13
-    trial_locations: int = 0
+    on_trial: Sequence[str] = ()
     calibrate: bool = True
     prior_weights: Mapping[str, float] = field(default_factory=dict)
     rate_change: Sequence[Mapping[str, Any]] = ()
@@ -30,7 +30,8 @@ class HubSettings:
         whole_number("record_weeks", self.record_weeks, 0, 104)
         require_positive("record_half_life", self.record_half_life)
         whole_number("refit_weeks", self.refit_weeks, 1, 104)
-        whole_number("trial_locations", self.trial_locations, 0)
+        if not isinstance(self.on_trial, list | tuple):
+            raise BayesensError(f"on_trial must be a list of components, not {self.on_trial!r}")
         require_flags(calibrate=self.calibrate)
         if not isinstance(self.prior_weights, Mapping):
             raise BayesensError("prior_weights must be a table, by the name of a component")

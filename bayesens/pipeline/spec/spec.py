@@ -62,7 +62,7 @@ class Spec(Displayable):
         Seeds every random draw.
     hub : mapping
         For :func:`forecast_hub`: ``record_weeks``, ``record_half_life``, ``refit_weeks``,
-        ``trial_locations``, ``calibrate``, ``prior_weights``, and
+        ``on_trial``, ``calibrate``, ``prior_weights``, and
         the thresholds of ``rate_change``.
 
     Examples

@@ -109,7 +109,7 @@ def test_with_every_component_a_round_sees_nothing_later_and_is_as_in_a_replay(h
     shift = {name: early[name] - pd.Timedelta(weeks=52) for name in ("target_end_date", "as_of")}
     truth = pd.concat([early.assign(**shift), truth], ignore_index=True)
     spec = be.read_spec("kot-hub").with_components(curved=None)
-    settings = dataclasses.replace(spec.hub, record_weeks=2, trial_locations=2)
+    settings = dataclasses.replace(spec.hub, record_weeks=2)
     options = {"spec": dataclasses.replace(spec, trajectories=200, hub=settings)}
     other = edited(hub, tmp_path, joins_late)
 
@@ -126,14 +126,14 @@ class TooSure(be.PooledComponent):
         return toys.SharedDriftFit(0.05)
 
 
-@pytest.mark.parametrize(("width", "fits"), [(1, 5), (0.001, 2)])
+@pytest.mark.parametrize(("width", "fits"), [(1, 5), (0.001, 4)])
 def test_a_component_runs_everywhere_only_if_it_does_well_in_its_trial(
     hub, truth, tmp_path, width, fits
 ):
     spec = quick_spec(shared=TooSure(), walk=toys.Drift(width, log=str(tmp_path)))
-    spec = dataclasses.replace(spec, hub={"record_weeks": 3, "trial_locations": 2})
+    spec = dataclasses.replace(spec, hub={"record_weeks": 3, "on_trial": ["walk"]})
     made = run(
         hub, truth.assign(observation=truth["observation"] + 1), spec=spec, target=ADMISSIONS
     )
     assert toys.fits_made(tmp_path) == fits
-    assert any("not run in the others" in note for note in made.notes) == (fits == 2)
+    assert any("not run in the others" in note for note in made.notes) == (fits == 4)
