@@ -5,6 +5,7 @@
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -143,6 +144,8 @@ def report_speed(hub: Path, scratch: Path, release: Path | None) -> None:
     print()
     warm: dict[str, list[float]] = {name: [] for name in checkouts}
     for name, checkout in checkouts.items():
+        # Otherwise a checkout with no bytecode would be charged for compiling.
+        compileall.compile_dir(checkout / "bayesens", quiet=1)
         seconds, memory = run_round(checkout, hub, COLD_ROUND, scratch / name)
         report(f"{name}: a cold round", f"{seconds:.1f} s, {memory:.2f} GB", "CPU time")
     for _ in range(REPEATS):
