@@ -68,9 +68,11 @@ def _replay_caveat(cast: Cast) -> Content:
     if not replayed:
         return None
     return tag(
-        "p.caveat",
-        tag("strong", "Replayed forecasts are retrospective. "),
-        f"Files of {', '.join(replayed)} were added to the hub for this report. A replay uses only "
+        "details.caveat",
+        tag(
+            "summary", tag("strong", "Replayed forecasts are retrospective: "), ", ".join(replayed)
+        ),
+        "These models' files were added to the hub for this report. A replay uses only "
         "what had been published when each round was due, if the data is dated, but its method "
         "may have been chosen with hindsight. The hub's teams forecast in real time.",
     )

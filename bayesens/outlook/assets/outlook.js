@@ -53,6 +53,7 @@ function numberColumns(outlook, place) {
     ...DIRECTIONS.map((direction, way) => ({
       name: `chance_${direction}`,
       heading: direction,
+      style: direction === "steady" ? "optional" : null,
       value: (at) => chances[at][way],
       cell: (at) => formatChance(chances[at][way]),
     })),
