@@ -11,7 +11,7 @@ from benchmarks.browser import chromium, settle
 
 DOCS = Path(__file__).parent
 ROUND = "2025-01-11"
-SCREEN = {"width": 1240, "height": 1160}
+SCREEN = {"width": 1240, "height": 1185}
 COLOURS = 128
 
 

@@ -40,15 +40,14 @@ function numberColumns(outlook, place) {
     }));
   };
   const rateCell = (at) => {
-    const written = (value) =>
-      value > 0 && value < 100 ? value.toPrecision(3) : formatNumber(value);
-    const [low, , median, , high] = fan[at].map(rate).map(written);
-    return median && `${median} (${low} to ${high})`;
+    const median = rate(fan[at][MEDIAN]);
+    return median > 0 && median < 100 ? median.toPrecision(3) : formatNumber(median);
   };
   return [
     { heading: "median", cell: (at) => formatNumber(fan[at][MEDIAN]) },
     { heading: "50% interval", style: "optional", cell: (at) => range(fan[at][1], fan[at][3]) },
     { heading: "95% interval", cell: (at) => range(fan[at][0], fan[at][4]) },
+    ...(people ? [{ heading: "per 100,000", cell: rateCell }] : []),
     ...levels("", (value) => value),
     ...DIRECTIONS.map((direction, way) => ({
       name: `chance_${direction}`,
@@ -62,7 +61,6 @@ function numberColumns(outlook, place) {
       style: "optional",
       cell: (at) => chanceBar((categories ?? chances)[at]),
     },
-    ...(people ? [{ heading: "per 100,000 (95%)", cell: rateCell }] : []),
     ...(people ? levels("_per_100000", rate) : []),
     ...(categories ? CATEGORIES : []).map((name, way) => {
       return { name: `chance_${name}`, value: (at) => categories[at][way] };
