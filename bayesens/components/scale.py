@@ -185,7 +185,7 @@ def learned_offsets(values: np.ndarray, share: float | None, quantile: float = 0
 
 
 def _single_cases(values: np.ndarray) -> np.ndarray:
-    """Give the value of one case in each row, of rows that have both zeros and other values."""
+    """Give about one case's value, or two's, in rows that have both zeros and other values."""
     known_weeks = (~np.isnan(values)).sum(axis=1)
     zero_shares = (values == 0).sum(axis=1) / known_weeks
     # A zero that was corrected for revisions is left as a trace, which is no case.

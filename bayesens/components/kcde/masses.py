@@ -81,8 +81,8 @@ class QuadratureMasses:
             nodes, log_weights = product_rule(lower[:, half], upper[:, half], orders[half])
             offsets = nodes - anchors[:, None, half]
             factor = -offsets @ pull[:, half]
-            own = log_weights - 0.5 * (offsets @ precision[half, half] * offsets).sum(axis=2)
-            factor += own[:, :, None]
+            log_nodes = log_weights - 0.5 * (offsets @ precision[half, half] * offsets).sum(axis=2)
+            factor += log_nodes[:, :, None]
             self.log_mass += exponentiate(factor)
             self._offsets.append(offsets)
             self._factors.append(factor)
