@@ -12,7 +12,7 @@ install = ($(BIN)/python -m pip install --quiet uv \
 	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '$(1)') \
 	|| $(BIN)/python -m pip install --quiet -e '$(1)'
 
-.PHONY: demo test test-quick lint bench bench-hubs studies notebooks
+.PHONY: demo test test-quick lint bench bench-hubs studies notebooks pictures
 
 demo: $(VENV)/.installed
 	$(BIN)/bayesens demo
@@ -36,6 +36,7 @@ bench-hubs: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.hub $(HUBS) $(if $(RELEASED),--release $(RELEASED))
 	$(BIN)/python -m benchmarks.hub_forecast $(HUBS) $(if $(RELEASED),--release $(RELEASED))
 	$(BIN)/python -m benchmarks.table_forecast totals --hubs $(HUBS)
+	$(BIN)/python -m benchmarks.validation $(HUBS)/respicast $(HUBS)/rsv $(HUBS)/covid
 	$(BIN)/python -m benchmarks.report $(HUBS)/flusight-full
 
 studies:
@@ -43,6 +44,9 @@ studies:
 
 notebooks: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+pictures: $(VENV)/.installed-dev
+	$(BIN)/python -m docs.pictures
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayesens needs Python 3.11 or later: try make PYTHON=python3.12")'
