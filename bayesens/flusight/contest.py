@@ -210,8 +210,8 @@ def weekly_target(horizon: int) -> str:
 
 def horizon_of(target: str) -> int | None:
     """Give the horizon of a weekly target, or None for a seasonal one."""
-    found = re.fullmatch(r"(\d+) wk ahead", target)
-    return int(found[1]) if found else None
+    match = re.fullmatch(r"(\d+) wk ahead", target)
+    return int(match[1]) if match else None
 
 
 def _span(calendar: Calendar, season: int, numbers: tuple[int, int]) -> np.ndarray:

@@ -60,9 +60,9 @@ def read_flusight(
     >>> be.read_flusight("EW50-2016-TEAM.csv").distributions["US National", "1 wk ahead"].median()
     6.5
     """
-    source, submission, found = _parse(path, week, contest, Dialect(encoding, decimal))
-    if found.unreadable:
-        report = ValidationReport(source, tuple(found.unreadable))
+    source, submission, findings = _parse(path, week, contest, Dialect(encoding, decimal))
+    if findings.unreadable:
+        report = ValidationReport(source, tuple(findings.unreadable))
         raise BayesensError(f"{source}: {report.first_problem()}")
     return submission
 
@@ -109,10 +109,10 @@ def validate_flusight(
         if week is None and path.week is not None:
             week = path.contest.calendar.week_name(path.week)
         path, contest = path.to_frame(), contest or path.contest
-    source, submission, found = _parse(path, week, contest, Dialect(encoding, decimal))
+    source, submission, findings = _parse(path, week, contest, Dialect(encoding, decimal))
     if submission.week is None and not isinstance(path, pd.DataFrame):
-        found.notes.append("the name does not give the week, as EW50-2016-TEAM.csv does")
-    return ValidationReport(source, (*found.unreadable, *found.invalid), tuple(found.notes))
+        findings.notes.append("the name does not give the week, as EW50-2016-TEAM.csv does")
+    return ValidationReport(source, (*findings.unreadable, *findings.invalid), tuple(findings.notes))
 
 
 def write_flusight(submission: Submission, path: StrPath) -> None:
@@ -141,8 +141,8 @@ def write_flusight(submission: Submission, path: StrPath) -> None:
         )
     week = _agreed_week(path, submission.week, submission.contest.calendar)
     frame = submission.to_frame()
-    _, found = parse_rows(read_table(frame), submission.contest, week)
-    report = ValidationReport(str(path), (*found.unreadable, *found.invalid))
+    _, findings = parse_rows(read_table(frame), submission.contest, week)
+    report = ValidationReport(str(path), (*findings.unreadable, *findings.invalid))
     if not report:
         raise BayesensError(f"{path}: not written, being invalid: {report.first_problem()}")
     write_table(frame, path, missing="NA")
@@ -152,11 +152,11 @@ def week_in_name(path: StrPath, calendar: Calendar) -> int | None:
     """Give the forecast week that a file's name states, if it states one."""
     name = Path(path).name
     try:
-        if found := _WEEK_AND_YEAR.match(name):
-            return calendar.week(int(found[2]), int(found[1]))
-        if found := _WEEK_AND_DATE.match(name):
-            year, number = calendar.year_week(calendar.parse("-".join(found.groups()[1:])))
-            return calendar.week(year - (int(found[1]) > number), int(found[1]))
+        if match := _WEEK_AND_YEAR.match(name):
+            return calendar.week(int(match[2]), int(match[1]))
+        if match := _WEEK_AND_DATE.match(name):
+            year, number = calendar.year_week(calendar.parse("-".join(match.groups()[1:])))
+            return calendar.week(year - (int(match[1]) > number), int(match[1]))
     except BayesensError as error:
         raise BayesensError(f"{path}: the name cannot be right: {error}") from None
     return None

@@ -86,9 +86,9 @@ def _describe_forecasts(
         cases = describe_cases(contest, [(*key, week) for key in keys])
     cases["horizon"] = cases["target"].map(horizon_of).astype(float)
     for name, each in submissions.items():
-        found = (each.distributions.get(key) for key in keys)
+        forecasts = (each.distributions.get(key) for key in keys)
         column = f"{name.removesuffix(SINGLE_BIN)}{UNCERTAINTY}"
-        cases[column] = [np.nan if binned is None else binned.uncertainty() for binned in found]
+        cases[column] = [np.nan if binned is None else binned.uncertainty() for binned in forecasts]
     return cases
 
 
@@ -146,8 +146,8 @@ def _probabilities(
     key: tuple[str, str], members: Mapping[str, Submission | None]
 ) -> tuple[Bins, np.ndarray]:
     """Give a forecast's bins and each component's probabilities, NaN where it has none."""
-    found = {name: each.distributions.get(key) if each else None for name, each in members.items()}
-    present = {name: binned for name, binned in found.items() if binned is not None}
+    by_member = {name: each.distributions.get(key) if each else None for name, each in members.items()}
+    present = {name: binned for name, binned in by_member.items() if binned is not None}
     first, bins = next((name, binned.bins) for name, binned in present.items())
     for name, binned in present.items():
         if binned.bins.labels != bins.labels:
@@ -156,7 +156,7 @@ def _probabilities(
                 f"{name} has {_describe(binned.bins)}"
             )
     absent = np.full(len(bins), np.nan)
-    return bins, np.array([absent if b is None else b.probabilities for b in found.values()])
+    return bins, np.array([absent if b is None else b.probabilities for b in by_member.values()])
 
 
 def _describe(bins: Bins) -> str:

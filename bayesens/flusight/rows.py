@@ -81,7 +81,7 @@ class _RowParser:
     def __init__(self, table: Table, contest: Contest, week: int | None) -> None:
         self.table, self.contest, self.week = table, contest, week
         self.season = None if week is None else contest.calendar.season(week)
-        self.found = Findings()
+        self.findings = Findings()
         location, target, kind, unit, start, end, value = map(table.require, COLUMNS)
         self.locations = standard_places(table.text(location))
         self.targets = standard_targets(table.text(target), contest)
@@ -113,7 +113,7 @@ class _RowParser:
         self._check_width(distributions)
         # An onset that is not expected has no number.
         if blank := [key for key, point in points.items() if np.isnan(point) and key[1] != ONSET]:
-            self.found.notes.append(f"{len(blank)} points are missing, as in {', '.join(blank[0])}")
+            self.findings.notes.append(f"{len(blank)} points are missing, as in {', '.join(blank[0])}")
         known = FLUSIGHT_LOCATIONS
         ordered = sorted(
             distributions.items(),
@@ -123,15 +123,15 @@ class _RowParser:
                 self.contest.targets.index(item[0][1]),
             ),
         )
-        return Submission(dict(ordered), self.week, self.contest, points=points), self.found
+        return Submission(dict(ordered), self.week, self.contest, points=points), self.findings
 
     def _point(self, key: tuple[str, str], rows: np.ndarray) -> float:
         if len(rows) != 1:
-            self.found.invalid.append(f"{', '.join(key)}: has {len(rows)} Point rows, not one")
+            self.findings.invalid.append(f"{', '.join(key)}: has {len(rows)} Point rows, not one")
             return np.nan
         point = self.values[rows[0]]
         if point < 0 or point == _FAR:
-            self.found.invalid.append(f"{self.table.line(rows[0])}: the point is {point:g}")
+            self.findings.invalid.append(f"{self.table.line(rows[0])}: the point is {point:g}")
         return point
 
     def _distribution(self, key: tuple[str, str], rows: np.ndarray) -> Binned | None:
@@ -140,7 +140,7 @@ class _RowParser:
         bins = min(self._choices(key[1]), key=lambda b: len(np.setxor1d(_edges(b)[0], starts)))
         expected, expected_ends = _edges(bins)
         if not np.array_equal(np.sort(starts), np.sort(expected)):
-            self.found.unreadable.append(f"{name}: {_mismatch(starts, expected)}")
+            self.findings.unreadable.append(f"{name}: {_mismatch(starts, expected)}")
             return None
         rows = rows[np.argsort(starts)][np.argsort(np.argsort(expected))]
         values = self.values[rows]
@@ -150,7 +150,7 @@ class _RowParser:
             self._refuse(row, f"a probability of {name} is {state}")
             return None
         if not LOWEST_TOTAL - 1e-9 <= values.sum() <= HIGHEST_TOTAL + 1e-9:
-            self.found.unreadable.append(
+            self.findings.unreadable.append(
                 f"{name}: the probabilities total {values.sum():.6g}, not {LOWEST_TOTAL} to "
                 f"{HIGHEST_TOTAL}"
             )
@@ -171,18 +171,18 @@ class _RowParser:
             wrong[-1] = False
         if wrong.any():
             row = rows[wrong.argmax()]
-            self.found.invalid.append(
+            self.findings.invalid.append(
                 f"{self.table.line(row)}: the bin from {edge_text(self.starts[row])} must end at "
                 f"{edge_text(ends[wrong.argmax()])}"
             )
         if (self.units[rows] != bins.unit.casefold()).any():
-            self.found.invalid.append(f"{name}: the unit must be {bins.unit!r}")
+            self.findings.invalid.append(f"{name}: the unit must be {bins.unit!r}")
 
     def _check_width(self, distributions: dict[tuple[str, str], Binned]) -> None:
         is_wide = any(each.bins == FLUSIGHT_TO_2015.value_bins for each in distributions.values())
         if is_wide and self.contest == FLUSIGHT:
             is_late = self.season is not None and self.season >= _FIRST_SEASON_OF_NARROW_BINS
-            findings = self.found.invalid if is_late else self.found.notes
+            findings = self.findings.invalid if is_late else self.findings.notes
             findings.append("the bins are 0.5 wide, as they were only until 2015/2016")
 
     def _check_coverage(self, locations: list[str], keys: set[tuple[str, str]]) -> None:
@@ -190,22 +190,22 @@ class _RowParser:
             others = [name for name in locations if name not in FLUSIGHT_LOCATIONS]
             for name in others:
                 if near := difflib.get_close_matches(name, FLUSIGHT_LOCATIONS, n=1, cutoff=0.85):
-                    self.found.invalid.append(f"unknown location {name!r}, close to {near[0]!r}")
+                    self.findings.invalid.append(f"unknown location {name!r}, close to {near[0]!r}")
             absent = [name for name in FLUSIGHT_LOCATIONS if name not in locations]
             if others:
-                self.found.notes.append(f"not among FluSight's locations: {listing(others)}")
+                self.findings.notes.append(f"not among FluSight's locations: {listing(others)}")
             if 0 < len(absent) < len(FLUSIGHT_LOCATIONS):
-                self.found.notes.append(f"no forecasts for {listing(absent, most=3)}")
+                self.findings.notes.append(f"no forecasts for {listing(absent, most=3)}")
         for target in self.contest.targets:
             if lacking := [name for name in locations if (name, target) not in keys]:
-                self.found.notes.append(f"no forecast of {target} for {listing(lacking, most=3)}")
+                self.findings.notes.append(f"no forecast of {target} for {listing(lacking, most=3)}")
 
     def _folded(self, column: str) -> np.ndarray:
         codes, labels = self.table.distinct(column)
         return np.array([label.casefold() for label in labels])[codes].astype(object)
 
     def _refuse(self, row: int, cause: str) -> None:
-        self.found.unreadable.append(f"{self.table.line(row)}: {cause}")
+        self.findings.unreadable.append(f"{self.table.line(row)}: {cause}")
 
 
 def _edges(bins: Bins) -> tuple[np.ndarray, np.ndarray]:
@@ -221,7 +221,7 @@ def _mismatch(starts: np.ndarray, expected: np.ndarray) -> str:
         "repeats the bins": distinct[counts > 1],
     }
     return "; ".join(
-        f"{kind} {listing((edge_text(label_of(edge)) for edge in found), most=4)}"
-        for kind, found in kinds.items()
-        if found.size
+        f"{kind} {listing((edge_text(label_of(edge)) for edge in edges), most=4)}"
+        for kind, edges in kinds.items()
+        if edges.size
     )

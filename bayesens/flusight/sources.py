@@ -34,8 +34,8 @@ def require_named(forecasts: object) -> None:
 
 def spellings(names: Iterable[object], submissions: list[Submission]) -> dict[object, object]:
     """Map any usual spelling of a place to the forecasts' own."""
-    own = {location_key(place): place for each in submissions for place, _ in each.distributions}
-    return {name: own.get(location_key(str(name)), name) for name in names}
+    spellings = {location_key(place): place for each in submissions for place, _ in each.distributions}
+    return {name: spellings.get(location_key(str(name)), name) for name in names}
 
 
 def open_submission(

@@ -4,8 +4,10 @@ import numpy as np
 
 from bayesens.forecasts.support import Support
 
-# How many times its series' highest value a forecast's median, and its top quantile, may be.
-MEDIAN_LIMIT, TAIL_LIMIT = 100, 1000
+# A median is nonsense if it is both so many times its series' highest value, and so many times its
+# latest. A young series has not yet shown how high it goes, and an old one has.
+_MEDIAN_OVER_HIGHEST, _MEDIAN_OVER_LATEST = 10, 100
+_TAIL_OVER_HIGHEST = 1000
 
 # A count that has always been small may still start an epidemic, so it counts as this high.
 _LEAST_HIGH_COUNT = 10
@@ -46,16 +48,19 @@ def implausibility(
     is_active = seen[-_RECENT_WEEKS:].min() > max(_ACTIVE_SHARE * highest, least_high)
     if is_active and top[0] <= max(support.lower, 0) <= latest:
         return f"its forecast is all {top[0]:g}, though its data have lately been near {latest:.4g}"
-    yardstick = max(highest, least_high)
-    for name, values, limit in (
-        ("median", median, MEDIAN_LIMIT),
-        ("top quantile", top, TAIL_LIMIT),
-    ):
-        if yardstick > 0 and values.max() > limit * yardstick:
-            return (
-                f"its {name} reaches {values.max():.3g}, over {limit} times "
-                f"the highest value that it has had, {highest:.4g}"
-            )
+    high, recent = max(highest, least_high), max(abs(latest), least_high)
+    if high == 0:
+        return None
+    if median.max() > max(_MEDIAN_OVER_HIGHEST * high, _MEDIAN_OVER_LATEST * recent):
+        return (
+            f"its median reaches {median.max():.3g}, though its data have lately been near "
+            f"{latest:.4g}, and never above {highest:.4g}"
+        )
+    if top.max() > _TAIL_OVER_HIGHEST * high:
+        return (
+            f"its top quantile reaches {top.max():.3g}, over {_TAIL_OVER_HIGHEST} times "
+            f"the highest value that it has had, {highest:.4g}"
+        )
     return None
 
 

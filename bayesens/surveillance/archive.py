@@ -152,7 +152,7 @@ class Surveillance:
 
     def baseline_rows(self) -> pd.DataFrame:
         """Give the baselines, a row for each."""
-        rows = [(name, *pair) for name, own in self.baselines.items() for pair in own.items()]
+        rows = [(name, *pair) for name, levels in self.baselines.items() for pair in levels.items()]
         return pd.DataFrame(rows, columns=["location", "season", "baseline"])
 
     def hashes(self) -> dict[str, str | None]:
@@ -175,11 +175,11 @@ def _matched(rows: pd.DataFrame, names: list[str], what: str) -> pd.DataFrame:
     theirs = rows["location"].unique()
     if len(names) == len(theirs) == 1 and UNNAMED_LOCATION in (names[0], theirs[0]):
         return rows.assign(place=0)
-    found = rows["location"].map(dict(zip(theirs, match_locations(theirs, names), strict=True)))
-    found = found.where(found >= 0)
-    if found.isna().all():
+    places = rows["location"].map(dict(zip(theirs, match_locations(theirs, names), strict=True)))
+    places = places.where(places >= 0)
+    if places.isna().all():
         warn(
             f"the {what} are not used: they are for {listing(theirs, 3)}, and the series is for "
             f"{listing(names, 3)}"
         )
-    return rows.assign(place=found).dropna(subset="place").astype({"place": int})
+    return rows.assign(place=places).dropna(subset="place").astype({"place": int})

@@ -13,6 +13,8 @@ from bayesens.forecasts.support import SUPPORTS
         ("count", [500, 3, 1, 0], 0, 0, None),
         ("count", [20, 30, 25], 40, 3e8, "top quantile reaches 3e+08"),
         ("count", [20, 30, 25], 4000, 9000, "median reaches"),
+        ("count", [900, 20, 30, 25, 20], 4000, 9000, None),
+        ("count", [900, 20, 30, 25, 20], 20_000, 90_000, "median reaches"),
         ("count", [200, 300, 250], 0, 0, "is all 0"),
         ("count", [20, 30, 25], np.nan, 50, "not a finite number"),
         ("proportion", [0.02, 0.03], 1, 1, "sits on the upper bound"),

@@ -145,14 +145,14 @@ class HindcastTask:
         fit, outcome.content = outcome.content, None
         if fit is None:
             return outcome
-        found: dict[str, dict[str, np.ndarray]] = {}
+        forecasts: dict[str, dict[str, np.ndarray]] = {}
         for row, view in enumerate(self.views):
             for (location, target), binned in predict(fit, view, self.request, outcome).items():
-                own = found.setdefault(location, {})
-                if target not in own:
-                    own[target] = np.full((len(self.views), len(binned.bins)), np.nan)
-                own[target][row] = binned.probabilities
-        outcome.content = found
+                by_target = forecasts.setdefault(location, {})
+                if target not in by_target:
+                    by_target[target] = np.full((len(self.views), len(binned.bins)), np.nan)
+                by_target[target][row] = binned.probabilities
+        outcome.content = forecasts
         return outcome
 
 
@@ -172,7 +172,7 @@ def predict(
 ) -> dict[tuple[str, str], Binned]:
     """Forecast every target in the requested locations, and record in ``outcome`` what fails."""
     week = request.contest.calendar.week_name(view.week)
-    found = {}
+    forecasts = {}
     forecast_of = forecaster(fit, view, request.seed, outcome, f"week {week}")
     for location in request.locations if forecast_of else ():
         with outcome.watching(f"{location}, week {week}"):
@@ -182,8 +182,8 @@ def predict(
                 n=request.trajectories,
                 seed=generator_for(request.seed, view.week, location, request.name),
             )
-            found.update({(location, target): binned for target, binned in targets.items()})
-    return found
+            forecasts.update({(location, target): binned for target, binned in targets.items()})
+    return forecasts
 
 
 def forecaster(
