@@ -112,7 +112,9 @@ def validate_flusight(
     source, submission, findings = _parse(path, week, contest, Dialect(encoding, decimal))
     if submission.week is None and not isinstance(path, pd.DataFrame):
         findings.notes.append("the name does not give the week, as EW50-2016-TEAM.csv does")
-    return ValidationReport(source, (*findings.unreadable, *findings.invalid), tuple(findings.notes))
+    return ValidationReport(
+        source, (*findings.unreadable, *findings.invalid), tuple(findings.notes)
+    )
 
 
 def write_flusight(submission: Submission, path: StrPath) -> None:

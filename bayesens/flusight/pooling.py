@@ -146,7 +146,9 @@ def _probabilities(
     key: tuple[str, str], members: Mapping[str, Submission | None]
 ) -> tuple[Bins, np.ndarray]:
     """Give a forecast's bins and each component's probabilities, NaN where it has none."""
-    by_member = {name: each.distributions.get(key) if each else None for name, each in members.items()}
+    by_member = {
+        name: each.distributions.get(key) if each else None for name, each in members.items()
+    }
     present = {name: binned for name, binned in by_member.items() if binned is not None}
     first, bins = next((name, binned.bins) for name, binned in present.items())
     for name, binned in present.items():

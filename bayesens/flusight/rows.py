@@ -113,7 +113,9 @@ class _RowParser:
         self._check_width(distributions)
         # An onset that is not expected has no number.
         if blank := [key for key, point in points.items() if np.isnan(point) and key[1] != ONSET]:
-            self.findings.notes.append(f"{len(blank)} points are missing, as in {', '.join(blank[0])}")
+            self.findings.notes.append(
+                f"{len(blank)} points are missing, as in {', '.join(blank[0])}"
+            )
         known = FLUSIGHT_LOCATIONS
         ordered = sorted(
             distributions.items(),
@@ -198,7 +200,9 @@ class _RowParser:
                 self.findings.notes.append(f"no forecasts for {listing(absent, most=3)}")
         for target in self.contest.targets:
             if lacking := [name for name in locations if (name, target) not in keys]:
-                self.findings.notes.append(f"no forecast of {target} for {listing(lacking, most=3)}")
+                self.findings.notes.append(
+                    f"no forecast of {target} for {listing(lacking, most=3)}"
+                )
 
     def _folded(self, column: str) -> np.ndarray:
         codes, labels = self.table.distinct(column)

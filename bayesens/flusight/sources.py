@@ -34,7 +34,9 @@ def require_named(forecasts: object) -> None:
 
 def spellings(names: Iterable[object], submissions: list[Submission]) -> dict[object, object]:
     """Map any usual spelling of a place to the forecasts' own."""
-    spellings = {location_key(place): place for each in submissions for place, _ in each.distributions}
+    spellings = {
+        location_key(place): place for each in submissions for place, _ in each.distributions
+    }
     return {name: spellings.get(location_key(str(name)), name) for name in names}
 
 

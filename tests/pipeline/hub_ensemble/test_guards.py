@@ -74,7 +74,7 @@ def test_one_exploding_draw_among_many_stays_out(tmp_path, with_quantiles):
 
 def test_a_location_where_every_member_is_absurd_is_left_out(tmp_path):
     forecasts = {name: scaled(table, LEVELS, 1000, "02") for name, table in SOUND.items()}
-    with pytest.warns(be.BayesensWarning, match=r"left out 'hosp' in '02'.* over 100 times"):
+    with pytest.warns(be.BayesensWarning, match=r"left out 'hosp' in '02'.* median reaches"):
         made = be.ensemble_hub(one_round(tmp_path, forecasts))
     assert set(made.forecasts["location"]) == set(made.weights["location"]) == {"US"}
 
