@@ -39,6 +39,8 @@ def fits(series):
     yield "climatology", be.Climatology().fit(training)
     yield "regression", be.PooledRegression().fit(training.to_frame())
     yield "growth", be.GrowthRegression().fit(training.to_frame())
+    autumn = one_place(series)["2016-09":"2016-11"]
+    yield "growth-short", be.GrowthRegression().fit(autumn.to_frame())
     spec = be.read_spec("kot-dev").with_components(kcde=None, sarima=None)
     yield "ensemble", be.train(spec, series[series["date"] < "2016-08-01"], seasons=2015, workers=1)
 
