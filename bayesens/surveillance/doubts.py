@@ -119,6 +119,8 @@ class ReportModel:
         # After a gap a report is no likelier to be bad than at any time.
         after_gap = np.isnan(self._foretold[..., 0])
         chances[after_gap] = prior[after_gap, None]
+        # With nothing before it, a report is the yardstick for the next.
+        chances[is_unforetold.all(axis=-1)] = BAD_CHANCE
         chances[:, self._is_bad_release] = _BAD_RELEASE_CHANCE
         chances[prior == 0] = 0
         chance = _smoothed(sound * (1 - chances), bad * chances, np.isnan(self._counts))

@@ -159,3 +159,10 @@ def test_a_gross_error_is_capped_and_makes_its_location_suspect():
     assert capped[0, 3, 0] / latest[0, 3] > 0.35
     shares = gross_shares(is_gross, ~np.isnan(reports))
     assert shares[0, 0] > 5 * shares[1, 0]
+
+
+def test_of_two_reports_the_newer_is_the_doubtful_one():
+    values = epidemic(7, 20, 2)
+    values[0, 1] *= 7
+    chance, assumed, _ = ReportModel(values, np.ones(20)).judge(np.full(values.shape, 0.05))
+    assert chance[0, 1] > 0.8 and assumed[0, 1] == pytest.approx(values[0, 1] / 7, rel=0.3)

@@ -41,7 +41,7 @@ NOWCASTING = Nowcasting(
 )
 
 # A report is doubted, and flagged, if it is more likely bad than not, and is off by this factor.
-_LIKELY, _FAR_OFF = 0.5, 1.8
+_LIKELY, _FAR_OFF = 0.5, 2
 
 
 class Reports:
