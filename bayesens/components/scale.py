@@ -206,7 +206,9 @@ def _likeliest_share(values: np.ndarray, sizes: np.ndarray, steps: np.ndarray) -
         varies = noise > 0
         return float((log_jacobian[varies] - counts[varies] * np.log(noise[varies])).sum())
 
-    return max(_OFFSET_SHARES, key=log_likelihood)
+    # A few weeks cannot show that low weeks are noisy, and a large offset takes lower tails to 0.
+    largest = _OFFSET_SHARES[-1] * values.shape[1] / WEEKS_IN_YEAR
+    return min(max(_OFFSET_SHARES, key=log_likelihood), largest)
 
 
 def _sizes(values: np.ndarray, quantile: float, steps: np.ndarray) -> np.ndarray:

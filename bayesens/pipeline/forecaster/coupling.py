@@ -21,8 +21,6 @@ from bayesens.tables.labels import location_key
 _VARIANCE_LEFT = 1 / 3
 # Too few draws for their weeks can match by mere chance, which no gain makes up for.
 _LEAST_KEPT = 0.5
-# The nation is the sum of its states if its reports are this near theirs over the latest weeks.
-_SUM_TOLERANCE, _WEEKS_COMPARED = 0.02, 8
 
 
 def hub_orders(forecast: SeriesForecast, weeks: int, seed: int) -> dict[str, np.ndarray]:
@@ -44,29 +42,6 @@ def hub_orders(forecast: SeriesForecast, weeks: int, seed: int) -> dict[str, np.
         name: orders[name] if name in orders else order_like(each, total)
         for name, each in paths.items()
     }
-
-
-def with_summed_nation(forecast: SeriesForecast, weeks: int, seed: int) -> SeriesForecast:
-    """Make the nation's first weeks the sums of the other locations' joint draws.
-
-    Nothing changes unless the nation's latest reports are the sums of those locations' too, which
-    rates are not. With the same arguments, :func:`hub_orders` then gives draws that add up. The
-    nation's later weeks stay its own, on the trajectories that rank most like the sums.
-    """
-    nation = next(filter(_is_nation, forecast.trajectories), None)
-    states = [name for name in forecast.trajectories if name != nation]
-    if nation is None or not states:
-        return forecast
-    recent = forecast.reported.dropna(subset=nation).iloc[-_WEEKS_COMPARED:]
-    reported, added = recent[nation].sum(), recent[states].sum().sum()
-    if not abs(reported - added) <= _SUM_TOLERANCE * reported:
-        return forecast
-    orders, paths = hub_orders(forecast, weeks, seed), forecast.trajectories
-    future = paths[nation].future.copy()
-    future[orders[nation], :weeks] = sum(
-        paths[name].future[orders[name], :weeks] for name in states
-    )
-    return replace(forecast, trajectories=paths | {nation: replace(paths[nation], future=future)})
 
 
 def errors_of(forecast: SeriesForecast, locations: list[str]) -> tuple[np.ndarray, np.ndarray]:

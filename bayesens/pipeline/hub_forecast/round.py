@@ -11,10 +11,9 @@ from bayesens.errors import listing
 from bayesens.hub.config.derived_targets import RATE_CHANGE, read_populations
 from bayesens.hub.config.task_keys import target_ids
 from bayesens.hub.config.tasks import TasksConfig
-from bayesens.pipeline.forecaster.coupling import hub_orders, with_summed_nation
+from bayesens.pipeline.forecaster.coupling import hub_orders
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesForecast, SeriesRequest
 from bayesens.pipeline.forecaster.sources import Series
-from bayesens.pipeline.forecaster.trajectories import Trajectories
 from bayesens.pipeline.hub_forecast.requests import STEP_AHEAD, TargetRequest, asks_of, round_date
 from bayesens.pipeline.hub_forecast.result import ForecastRound
 from bayesens.pipeline.hub_forecast.submission_rows import (
@@ -68,8 +67,8 @@ class RoundForecaster:
         places = list(dict.fromkeys(name for request in requests for name in request.locations))
         populations = dict(zip(places, read_populations(config.folder, places, day), strict=True))
         inputs = CategoryInputs(self._spec.hub.thresholds(day), populations)
-        trajectories, orders = self._coupled(forecasts, requests)
-        rows = rows_of(requests, trajectories, inputs, orders)
+        trajectories = {series: each.trajectories for series, each in forecasts.items()}
+        rows = rows_of(requests, trajectories, inputs, self._joint_orders(forecasts, requests))
         for series, forecast in forecasts.items():
             notes += self._series_notes(forecast, wanted[series], requests)
         if forecasts and (undated := self._source.revised_since(related, due)):
@@ -92,21 +91,17 @@ class RoundForecaster:
         flags = _of_round(round_id, [each.flags for each in forecasts.values()])
         return ForecastRound(round_id, rows, components, weights, flags)
 
-    def _coupled(
+    def _joint_orders(
         self, forecasts: Mapping[Series, SeriesForecast], requests: list[TargetRequest]
-    ) -> tuple[dict[Series, dict[str, Trajectories]], JointOrders]:
-        """Give the trajectories, with a nation's as its states' sum, and their joint orders.
-
-        Orders are worked out only for the series whose samples span locations.
-        """
-        trajectories, orders = {}, {}
+    ) -> JointOrders:
+        """Couple the locations of each series whose samples span them."""
+        orders = {}
         for series, forecast in forecasts.items():
             of_series = [request for request in requests if request.series == series]
-            weeks = _joint_weeks(forecast, of_series)
-            trajectories[series] = with_summed_nation(forecast, weeks, self._spec.seed).trajectories
             if any(map(spans_locations, of_series)):
+                weeks = _joint_weeks(forecast, of_series)
                 orders[series] = hub_orders(forecast, weeks, self._spec.seed)
-        return trajectories, orders
+        return orders
 
     def _narrowed(self, request: TargetRequest) -> TargetRequest | None:
         """Keep a request's tasks in the chosen locations, if it has any."""

@@ -14,7 +14,6 @@ from bayesens.pipeline.forecaster.coupling import (
     hub_orders,
     joint_orders,
     order_like,
-    with_summed_nation,
 )
 from bayesens.pipeline.forecaster.forecaster import Forecaster, SeriesRequest
 from bayesens.pipeline.forecaster.sources import Series, TableSource, week_of
@@ -53,10 +52,10 @@ def test_a_total_follows_its_leader():
     assert min(spearmanr(ordered[:, week], leader[:, week])[0] for week in range(4)) > 0.85
 
 
-def forecast_with_nation(combine):
+def forecast_with_nation():
     table = be.simulate_counties(counties=4, weeks=60, population=1e7, seed=1)
     values = table.pivot(index="Week ending", columns="County", values="Admissions")
-    values = values.assign(US=values.agg(combine, axis=1)).astype(float)
+    values = values.assign(US=values.sum(axis=1)).astype(float)
     rows = values.rename_axis(index="date", columns="location").stack().reset_index(name="value")
     spec = be.read_spec("kot-hub").with_components(curved=None, kcde=None, sarima=None)
     series, last = Series("admissions"), week_of(values.index)[-1]
@@ -67,15 +66,8 @@ def forecast_with_nation(combine):
     return forecaster.forecast({series: SeriesRequest(last, last + 6)}, day)[0][series]
 
 
-def test_the_nation_becomes_the_sum_of_its_states_in_every_draw():
-    alone = forecast_with_nation("sum")
-    summed = with_summed_nation(alone, 4, seed=1)
-    orders = hub_orders(summed, 4, seed=1)
-    draws = {name: each.future[orders[name], :4] for name, each in summed.trajectories.items()}
-    assert draws.pop("US") == pytest.approx(sum(draws.values()))
-    assert (summed.trajectories["US"].future[:, 4:] == alone.trajectories["US"].future[:, 4:]).all()
-
-
-def test_a_nation_that_is_no_sum_keeps_its_own_forecast():
-    forecast = forecast_with_nation("mean")
-    assert with_summed_nation(forecast, 4, seed=1) is forecast
+def test_the_nation_ranks_as_the_sum_of_its_states_does():
+    forecast = forecast_with_nation()
+    orders = hub_orders(forecast, 4, seed=1)
+    draws = {name: each.future[orders[name], 3] for name, each in forecast.trajectories.items()}
+    assert spearmanr(draws.pop("US"), sum(draws.values()))[0] > 0.8
