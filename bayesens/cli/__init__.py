@@ -10,7 +10,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from bayesens._version import __version__
@@ -19,6 +20,7 @@ from bayesens.cli.paths import protecting_inputs
 from bayesens.errors import BayesensError, BayesensWarning
 
 _COMMAND_MODULES = ("demo", "stacking", "flusight", "pipeline", "hub")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -62,8 +64,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Put off garbage collection, which would walk the libraries' objects again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _run(arguments: argparse.Namespace) -> int:
-    with warnings.catch_warnings():
+    with _collecting_seldom(), warnings.catch_warnings():
         warnings.filterwarnings("default", category=BayesensWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         with protecting_inputs(arguments):

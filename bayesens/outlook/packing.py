@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from bayesens.outlook.html import Html, tag
 
-# Higher levels take twice as long for a few percent of the size.
-_COMPRESSION = 4
+# A page is written in every weekly run, and higher levels take far longer for a little less size.
+_COMPRESSION = 1
 _LARGEST_EXACT = 2**53
 
 
