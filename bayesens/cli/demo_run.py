@@ -2,6 +2,7 @@
 
 import dataclasses
 import shutil
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -95,7 +96,10 @@ def _hub_chain(directory: Path, tell: Callable[[str], None]) -> dict[str, Path]:
     made = forecast_hub(hub, "kot-hub", _ROUNDS, model_id="demo-kot", out=ours, workers=1)
 
     tell("7. Stack the hub's models with ours, each by its record, and report on them all.")
-    ensemble = ensemble_hub(hub, _ROUNDS, model_id="demo-stack", with_=ours, out=stacked)
+    tell("   Only ours forecasts horizon -1, so there the ensemble is ours alone.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*rest on one model alone.*their horizon is '-1'")
+        ensemble = ensemble_hub(hub, _ROUNDS, model_id="demo-stack", with_=ours, out=stacked)
     report_hub(hub, with_=[ours, stacked], rounds=_ROUNDS, out=directory / "report.html")
     last = made.files[max(made.files)]
     return {

@@ -17,7 +17,6 @@ from bayesens.pipeline.engine.tasks import FitTask, Outcome
 from bayesens.pipeline.forecaster.as_of import DataAsOf, Origin
 from bayesens.pipeline.forecaster.draw_task import DrawTask
 from bayesens.pipeline.forecaster.past_forecasts import PastForecasts
-from bayesens.pipeline.forecaster.screening import NOWCASTING
 from bayesens.pipeline.spec.spec import Spec
 
 # A count's logarithm needs at least this added, since 0 stands for everything up to it.
@@ -26,8 +25,6 @@ _LEAST_COUNT_OFFSET = 0.5
 _FITS_IN_A_TASK = 64
 # A trial in a few locations is noisy, so passing takes a score this far below the best rival's.
 _TRIAL_LOCATIONS, _TO_PASS = 4, 0.95
-# A past forecast is only scored, which needs fewer scenarios than a submission's tails do.
-_PAST_SCENARIOS = 50
 
 ByLocation = dict[str, np.ndarray]
 
@@ -225,9 +222,6 @@ class ComponentRunner:
 
     def _task(self, run: _Run, weeks: int) -> DrawTask:
         origin, view = run.origin, self._data.view(run.origin)
-        if not weeks:
-            fewer = replace(NOWCASTING, scenarios=_PAST_SCENARIOS, pooled_scenarios=_PAST_SCENARIOS)
-            view = replace(view, nowcasting=fewer)
         tables, training, fits = {}, None, {}
         if run.trained is None:
             tables["related"] = self._data.related(origin)

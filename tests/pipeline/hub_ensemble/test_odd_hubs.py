@@ -165,11 +165,11 @@ def test_a_hub_with_no_forecasts_says_so(folder):
 
 
 def test_a_series_with_a_copy_for_each_round_has_its_growth_and_its_charts(folder, usual):
-    truth = releases(DAYS)
+    truth, page = releases(DAYS), be.report_hub(folder, fans="01").html
     copies = [truth.assign(reference_date=name(day)) for day in DAYS]
     put(folder / SERIES, pd.concat(copies))
     assert be.ensemble_hub(folder).weights.equals(usual)
-    assert "Forecasts against the data" in be.report_hub(folder, fans="01").html
+    assert be.report_hub(folder, fans="01").html == page
 
 
 def test_a_round_that_is_no_longer_listed_can_be_combined(cli, folder, tmp_path):
