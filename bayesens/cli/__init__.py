@@ -46,7 +46,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     usual_hook = sys.unraisablehook
     try:
-        return _run(arguments)
+        status = _run(arguments)
+        if argv is None:
+            # The process is about to end, so a last search for garbage would only cost time.
+            gc.freeze()
+        return status
     except BrokenPipeError:
         # The reader has gone, as with `| head`.
         status = 1

@@ -213,7 +213,7 @@ class Records:
 def weekly_growth(truths: Truths, target: str, day: pd.Timestamp) -> float:
     """Give the median log ratio of the last known values to those of a week before, or 0."""
     try:
-        series = truths.series(target, day)
+        series = truths.recent(target, day, since=day - _OVERDUE - _WEEK)
     except BayesensError:
         # A target with several series, as by age, has no one growth.
         return 0.0

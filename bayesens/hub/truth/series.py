@@ -52,11 +52,19 @@ class SeriesIndex:
                     )
                 self._fixed[name] = choices[0]
 
-    def series(self, day: int) -> pd.DataFrame:
-        """Give the table as it stood on a day, from the first date with a value to the last."""
-        values = self._at(np.array([day]))[0]
+    def series(self, day: int, since: int | None = None) -> pd.DataFrame:
+        """Give the table as it stood on a day, from the first date with a value to the last.
+
+        With ``since``, only the dates from that day to ``day`` are looked up, which is quicker.
+        """
+        wanted = slice(None)
+        if since is not None:
+            wanted = slice(*np.searchsorted(self._days, [since, day + 1]))
+        values = self._at(np.array([day]), wanted)[0]
         rows, columns = (~np.isnan(values).all(axis=axis) for axis in (1, 0))
-        table = pd.DataFrame(values[rows][:, columns], self._days[rows], self._places[columns])
+        table = pd.DataFrame(
+            values[rows][:, columns], self._days[wanted][rows], self._places[columns]
+        )
         if len(table) > 1:
             days = table.index.to_numpy()
             even = np.arange(days[0], days[-1] + 1, 1 if np.diff(days).min() == 1 else 7)
@@ -82,20 +90,22 @@ class SeriesIndex:
             revisions = pd.DataFrame({**columns, "value": values[issue, week, place]})
         return Surveillance(MMWR, final.set_axis(weeks), {name: {} for name in final}, revisions)
 
-    def _at(self, times: np.ndarray) -> np.ndarray:
+    def _at(self, times: np.ndarray, days: slice = slice(None)) -> np.ndarray:
         """Give the values that stood at times, with shape (time, day, place)."""
-        count = len(self._cells[DATE])
+        positions = np.arange(len(self._cells[DATE])).reshape(-1, len(self._places))[days]
+        cells = {name: labels[positions.ravel()] for name, labels in self._cells.items()}
+        count = positions.size
         lookup = Lookup(self._rows, self._config, times, count, None)
         for source in self._sources:
             # Where each round has its own copy of the series, the latest with a value counts.
             round_columns = sorted(self._round_columns & set(source.keys))
             if not round_columns:
-                lookup.add(source, self._cells, self._target)
+                lookup.add(source, cells, self._target)
             for name in round_columns:
                 for round_id in source.keys[name]:
-                    cells = {**self._cells, name: _repeated(round_id, count)}
-                    lookup.add(source, cells, self._target)
-        return lookup.values.reshape(len(times), len(self._days), len(self._places))
+                    of_round = {**cells, name: _repeated(round_id, count)}
+                    lookup.add(source, of_round, self._target)
+        return lookup.values.reshape(len(times), *positions.shape)
 
     @cached_property
     def _cells(self) -> Keys:

@@ -57,6 +57,7 @@ class Truths:
         self._config = config
         self._steps: Mapping[Any, Any] = step if isinstance(step, Mapping) else {None: step}
         self._histories: dict[tuple[object, ...], SeriesIndex] = {}
+        self._last_outcomes: dict[str, tuple[Any, Any, np.ndarray]] = {}
         self._scales: dict[tuple[str, int], tuple[float, float]] = {}
         self._rows = TruthRows(table, config, config.kinds if config else columns, strict=strict)
         for target, size in self._steps.items():
@@ -84,7 +85,14 @@ class Truths:
         They are numbers, but for a pmf, and for a cdf whose ids are text, they are positions among
         ``ids``. A position past the last is an outcome that no id names.
         """
-        return self._look_up(tasks, target, output_type, ids, days).values
+        # Records and log scores ask for the same tasks, one after the other.
+        days = list(days)
+        question = (output_type, list(ids), days)
+        asked_tasks, asked, values = self._last_outcomes.get(target, (None, None, None))
+        if values is None or asked != question or not tasks.equals(asked_tasks):
+            values = self._look_up(tasks, target, output_type, ids, days).values
+            self._last_outcomes[target] = tasks.copy(), question, values
+        return values.copy()
 
     def labels(
         self,
@@ -143,6 +151,10 @@ class Truths:
         ``where`` picks among further task columns, such as ``{"age_group": "65+"}``.
         """
         return self._history(target, day, where).series(day_number(day))
+
+    def recent(self, target: str, day: pd.Timestamp, since: pd.Timestamp) -> pd.DataFrame:
+        """Give the part of :meth:`series` from the date ``since`` to ``day``."""
+        return self._history(target, day, None).series(day_number(day), day_number(since))
 
     def surveillance(
         self, target: str, day: Any = None, where: Mapping[str, str] | None = None
