@@ -24,7 +24,7 @@ EXAMPLE = "hub ensemble HUB --model-id myteam-stack --submit"
 
 _PASSED_ON = (
     *("model_id", "formula", "target", "models", "exclude", "with_", "cache", "seed"),
-    *("designated", "min_models", "as_of", "corrections"),
+    *("designated", "min_models", "as_of"),
 )
 
 
@@ -108,6 +108,7 @@ def _run(arguments: argparse.Namespace) -> None:
             week.hub,
             week.rounds,
             truth=week.truth,
+            corrections=week.corrections(),
             out=week.out,
             step=step_option(arguments),
             alias=alias,

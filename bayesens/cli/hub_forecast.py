@@ -74,7 +74,7 @@ def _run(arguments: argparse.Namespace) -> None:
     # The classes last only while something refers to them.
     arguments.plugged = run_plugins(arguments.plugin)
     dialect = Dialect(**reading_options(arguments))
-    passed_on = ("model_id", "target", "as_of", "corrections", "locations", "workers", "scheduler")
+    passed_on = ("model_id", "target", "as_of", "locations", "workers", "scheduler")
     with weekly_run(arguments) as week:
         made = forecast_hub(
             week.hub,
@@ -82,6 +82,7 @@ def _run(arguments: argparse.Namespace) -> None:
             week.rounds,
             history=[read_history(path, dialect) for path in arguments.history],
             truth=week.truth,
+            corrections=week.corrections(),
             step=step_option(arguments),
             out=week.out,
             **{name: getattr(arguments, name) for name in passed_on},

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesens.cli.hub_flags import opened_hub, say_inferred
 from bayesens.cli.parsing import say
-from bayesens.cli.reading import described_truth
+from bayesens.cli.reading import described_truth, reading_options
 from bayesens.errors import NoRows, listing
 
 if TYPE_CHECKING:
@@ -40,6 +40,14 @@ class WeeklyRun:
     truth: "pd.DataFrame | None"
     out: str | Path
     arguments: argparse.Namespace
+
+    def corrections(self) -> Any:
+        """Open the file of ``--corrections``, if there is one, as the reading flags describe it."""
+        from bayesens.surveillance.corrections import open_corrections
+        from bayesens.tables.reading import Dialect
+
+        path, dialect = self.arguments.corrections, Dialect(**reading_options(self.arguments))
+        return None if path is None else open_corrections(path, dialect)
 
     def finish(self, files: Mapping[str, Path], facts: "ModelFacts") -> None:
         """Say where the files went. For ``--submit``, draft the metadata and say what to run."""

@@ -15,7 +15,7 @@ _TARGETS = ("target", "series")
 
 
 def read_corrections(
-    source: Source,
+    source: Source | Table,
     known_locations: Iterable[str],
     targets: Sequence[str],
     dialect: Dialect | None = None,
@@ -32,8 +32,7 @@ def read_corrections(
         ``line``, which places the row in its file for messages. ``has_target`` tells whether the
         row named its target.
     """
-    name = "the corrections" if isinstance(source, pd.DataFrame) else None
-    table = read_table(source, expect=("location", "date", "value"), name=name, dialect=dialect)
+    table = source if isinstance(source, Table) else open_corrections(source, dialect)
     date_column, value_column = table.require(*DATES), table.require("value", "observation")
     dates, values = table.dates(date_column), table.numbers(value_column)
     if np.isnat(dates).any():
@@ -54,6 +53,12 @@ def read_corrections(
     lines = [table.where(row) for row in rows.index]
     has_target = _named_targets(table)[rows.index] != ""
     return rows.assign(line=lines, has_target=has_target).reset_index(drop=True)
+
+
+def open_corrections(source: Source, dialect: Dialect | None = None) -> Table:
+    """Open a table of corrections, to be read once the data's locations are known."""
+    name = "the corrections" if isinstance(source, pd.DataFrame) else None
+    return read_table(source, expect=("location", "date", "value"), name=name, dialect=dialect)
 
 
 def require_week_dates(rows: pd.DataFrame, nearest: Iterable[pd.Timestamp]) -> None:

@@ -60,7 +60,7 @@ class RoundForecaster:
             requests = [request for request in requests if request.target in self._targets]
             self.left_out = {t: cause for t, cause in self.left_out.items() if t in self._targets}
         requests = [request for each in requests if (request := self._narrowed(each))]
-        requests, notes = self._in_the_data_s_units(requests, due)
+        requests, notes = self._with_bounds_lifted(requests, due)
         wanted = _series_requests(requests)
         forecasts, failures = self._forecaster.forecast(wanted, due, related)
 
@@ -114,7 +114,7 @@ class RoundForecaster:
             replace(request, tasks=request.tasks[is_kept], weeks=weeks) if is_kept.any() else None
         )
 
-    def _in_the_data_s_units(
+    def _with_bounds_lifted(
         self, requests: list[TargetRequest], due: pd.Timestamp
     ) -> tuple[list[TargetRequest], list[str]]:
         """Lift the bound of 1 from a "proportion" whose data pass it, if the hub sets none."""
