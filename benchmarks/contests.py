@@ -1,9 +1,11 @@
 """The six contests that the hub commands are measured on, and an independent scorer.
 
 The measure is CDC's: the mean interval score of log(1 + y) without the nation, against the latest
-data, over that of the hub's own ensemble on the same tasks.
+data, over that of the hub's own ensemble on the same tasks. ``python -m benchmarks.contests HUBS``
+names each contest's best team.
 """
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,8 @@ import pandas as pd
 
 TASK = ["round", "location", "target_end_date"]
 NATION = "US"
+# CDC ranks the models that forecast at least this share of the tasks.
+RANKED_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,11 @@ class Contest:
 
     def rounds(self, hubs: Path) -> list[str]:
         """List the rounds in which the hub published its ensemble."""
-        return [path.name[:10] for path in self._files(hubs, self.ensemble)]
+        return [path.name[:10] for path in self.files(hubs, self.ensemble)]
 
     def submitted(self, hubs: Path, model: str) -> pd.DataFrame:
         """Read one of the hub's models."""
-        files = self._files(hubs, model)
+        files = self.files(hubs, model)
         return pd.concat(pd.read_csv(path, dtype={"location": str}) for path in files)
 
     def releases(self, hubs: Path) -> pd.DataFrame:
@@ -85,7 +89,8 @@ class Contest:
         """Score the hub's own ensemble."""
         return self.scores(hubs, self.submitted(hubs, self.ensemble))
 
-    def _files(self, hubs: Path, model: str) -> list[Path]:
+    def files(self, hubs: Path, model: str) -> list[Path]:
+        """List a model's files for the season."""
         files = sorted((hubs / self.hub / "model-output" / model).glob("*.csv"))
         return [path for path in files if self.first <= path.name[:10] <= self.last]
 
@@ -112,3 +117,21 @@ def ratios(scores: pd.DataFrame, ensemble: pd.DataFrame) -> dict[str, float]:
         "natural": ours["natural"].sum() / theirs["natural"].sum(),
         "coverage": ours["covered"].mean(),
     }
+
+
+def best_team(contest: Contest, hubs: Path) -> tuple[float, str]:
+    """Give the lowest ratio of a model that is ranked and is not the hub's own, and that model."""
+    ensemble, hub_team = contest.ensemble_scores(hubs), contest.ensemble.partition("-")[0]
+    ranked = []
+    for folder in (hubs / contest.hub / "model-output").iterdir():
+        if folder.name.partition("-")[0] != hub_team and contest.files(hubs, folder.name):
+            scores = contest.scores(hubs, contest.submitted(hubs, folder.name))
+            if len(scores.index.intersection(ensemble.index)) >= RANKED_SHARE * len(ensemble):
+                ranked.append((ratios(scores, ensemble)["log"], folder.name))
+    return min(ranked)
+
+
+if __name__ == "__main__":
+    for each in CONTESTS:
+        ratio, model = best_team(each, Path(sys.argv[1]))
+        print(f"{each.name:<20} {ratio:.3f}  {model}")
