@@ -13,9 +13,9 @@ from scipy.special import ndtri
 from bayesens.components.copula.location_fit import LocationCopulaFit
 from bayesens.components.copula.location_model import LocationCopula
 from bayesens.components.week_grid import WEEKS_IN_YEAR
+from bayesens.outlook.places import is_nation
 from bayesens.pipeline.engine.tasks import generator_for
 from bayesens.pipeline.forecaster.forecaster import SeriesForecast
-from bayesens.tables.labels import location_key
 
 # Halving a cell of points along an axis leaves about this share of their variance along it.
 _VARIANCE_LEFT = 1 / 3
@@ -29,7 +29,7 @@ def hub_orders(forecast: SeriesForecast, weeks: int, seed: int) -> dict[str, np.
     The nation, if it is among the locations, follows the sum of the rest.
     """
     paths = {name: each.future[:, :weeks] for name, each in forecast.trajectories.items()}
-    states = [name for name in paths if not _is_nation(name)]
+    states = [name for name in paths if not is_nation(name)]
     if not states:
         return {name: np.arange(len(each)) for name, each in paths.items()}
     generator = generator_for(seed, forecast.origin.week, "copula", str(forecast.origin.series))
@@ -81,10 +81,6 @@ def order_like(trajectories: np.ndarray, leader: np.ndarray) -> np.ndarray:
     Both are shaped (draw, week). A total's own forecast follows the sum of its parts so.
     """
     return _matching(_normal_scores(trajectories), _normal_scores(leader))
-
-
-def _is_nation(location: str) -> bool:
-    return location_key(location) == location_key("US")
 
 
 def _correlation_kept(

@@ -1,7 +1,7 @@
 """Forecast weekly series on a day: find what was known, run the components, weigh and pool them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,6 @@ from bayesens.pipeline.spec.spec import Spec
 
 # Each component's trajectories are held twice in single precision, and the pool's once in double.
 _BYTES_PER_COMPONENT, _BYTES_FOR_POOL = 8, 8
-_SILENT = "it has no recent data"
 _CHECKED_LEVELS = (0.5, 0.975)
 
 
@@ -68,8 +67,8 @@ class SeriesForecast:
     flags : DataFrame
         The doubted reports: ``series``, ``location``, ``date`` (as the source has it),
         ``reported``, ``assumed``, ``probability`` and ``reason``.
-    left_out : dict
-        The locations that have data but no forecast, each with the cause.
+    failed : list of str
+        The locations that are left out because their forecasts failed the last check.
     notes : list of str
         What the user should be warned of, the doubts and the locations left out among it.
     """
@@ -80,13 +79,8 @@ class SeriesForecast:
     components: dict[str, dict[str, Trajectories]]
     weights: ComponentWeights
     flags: pd.DataFrame
-    left_out: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def failed(self) -> list[str]:
-        """The locations that are left out because their forecasts failed the last check."""
-        return [name for name, cause in self.left_out.items() if cause != _SILENT]
+    failed: list[str]
+    notes: list[str]
 
     def weights_table(self) -> pd.DataFrame:
         """Give each component's mean weight and its record, with the factors on the spread."""
@@ -243,23 +237,22 @@ class Forecaster:
                 f"the forecast fails the last check in {len(failed)} locations; "
                 f"in {location!r}, {cause}"
             )
-        reported = self._data.reported(origin)
-        silent = [name for name in reported if name not in pools and name not in failed]
+        flags = self._data.flags(origin)
         return SeriesForecast(
             origin,
-            reported,
+            self._data.reported(origin),
             pools,
             components,
             weights,
-            self._data.flags(origin),
-            failed | dict.fromkeys(silent, _SILENT),
-            self._notes(origin, request, list(pools), failed),
+            flags,
+            list(failed),
+            flag_notes(flags, origin.week) + self._notes(origin, request, list(pools), failed),
         )
 
     def _notes(
         self, origin: Origin, request: SeriesRequest, made: list[str], failed: Mapping[str, str]
     ) -> list[str]:
-        series, notes = origin.series, flag_notes(self._data.flags(origin), origin.week)
+        series, notes = origin.series, []
         if negative := self._data.negative_locations(series, origin.day):
             notes.append(f"negative values of {series} in {listing(negative)} count as missing")
         if (missing := request.due_week - origin.week) > 0:
